@@ -14,7 +14,7 @@ import pytest
 import xscav
 from xscav.accessor import ScavAccessor
 from xscav.operators import dry, removal, wet_schemes
-from xscav.physics import land_classes
+from xscav.physics.dry import land_classes
 from xscav.recipe import reading
 
 ROOT = Path(__file__).parents[1]

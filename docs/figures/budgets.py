@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 import xscav
-from xscav.physics import rainout
+from xscav.physics.cloud import rainout
 
 DAY = 86400
 

@@ -13,7 +13,7 @@ from scipy.integrate import quad
 
 from xscav.kernels import wet
 from xscav.kernels.sizes import Sizes
-from xscav.physics import field_fits, wang2014
+from xscav.physics.below_cloud import field_fits, wang2014
 from xscav.physics.constants import MICROMETRE, MM_PER_HOUR
 from xscav.studies.ensemble import ensemble, spread_by_term
 from xscav.studies.formulation import Formulation

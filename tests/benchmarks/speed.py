@@ -23,11 +23,15 @@ import xscav
 from xscav.kernels.sizes import Sizes
 from xscav.operators import dry as dry_operator
 from xscav.operators import wet_schemes
-from xscav.physics import dry_common, land_classes, lognormal, petroff_zhang2010, wang2014
+from xscav.physics.air import lognormal
+from xscav.physics.below_cloud import wang2014
+from xscav.physics.dry import land_classes, petroff_zhang2010, resistances
 
 SHAPE, DIMS = (8, 250, 500), ("time", "y", "x")
 SIZES = np.geomspace(0.01e-6, 30e-6, 16)
-FOREST = dry_common.Surface(land_classes.STANDS[4], petroff_zhang2010.KINDS["needleleaf"], 0, dry_common.Choices(1, 0))
+FOREST = resistances.Surface(
+    land_classes.STANDS[4], petroff_zhang2010.KINDS["needleleaf"], 0, resistances.Choices(1, 0)
+)
 DRY = {"land_use": "evergreen needleleaf"}
 GROUND = ("surface_air_temperature", "surface_pressure", "friction_velocity", "inverse_obukhov_length")
 
@@ -73,11 +77,11 @@ def plain_wet(ds, diameter):
 
 def plain_dry(ds, diameter):
     flow = petroff_zhang2010.cell_terms(
-        dry_common.Weather(*(ds[name].values.astype(float) for name in GROUND), 10.0), 10.0, FOREST
+        resistances.Weather(*(ds[name].values.astype(float) for name in GROUND), 10.0), 10.0, FOREST
     )
-    size = dry_common.Particle(diameter, 1500.0)
+    size = resistances.Particle(diameter, 1500.0)
     # Vd alone: `transfer` would also split it by mechanism, which the compiler drops and NumPy would not.
-    relaxation_time, schmidt, settling = dry_common.motion(size, flow.gas, FOREST.choices)
+    relaxation_time, schmidt, settling = resistances.motion(size, flow.gas, FOREST.choices)
     pz, root, nu, needles = petroff_zhang2010, np.cbrt(schmidt), flow.gas.kinematic_viscosity, FOREST.collectors
     laminar = pz.brownian_efficiency(root, flow.wind, nu, needles) + pz.interception_efficiency(diameter, needles)
     foliage = (

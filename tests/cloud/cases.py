@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from xscav.kernels.loops import evaluate
-from xscav.physics import oxidation, sulfur, twomey1959
+from xscav.physics.cloud import twomey1959
+from xscav.physics.sulfur import chemistry, oxidation
 from xscav.studies.ridge import ridge
 
 CLOUDS = ("continental", "maritime")
@@ -57,9 +58,9 @@ def kreidenweis_parcel(shared, law):
     nh3, total = sulfate + 0.1 * PPB, np.zeros(2)
     for time in np.arange(205.0, 2600.0, 10.0):
         water, temperature, pressure = (np.interp(time, table["t"], table[name]) for name in ("water", "T", "p"))
-        cell = (so2, h2o2, o3, sulfate, nh3, hno3, sulfur.CO2, water, 1.5e-5, temperature, pressure, 10.0)
-        *rates, ph = evaluate(sulfur.production, *cell, dtype="f8", constants=(oxidation.LAWS[law],))
-        step = 10.0 * np.array(rates) / (sulfur.SULFATE_MOLAR_MASS * sulfur.air_moles(temperature, pressure))
+        cell = (so2, h2o2, o3, sulfate, nh3, hno3, chemistry.CO2, water, 1.5e-5, temperature, pressure, 10.0)
+        *rates, ph = evaluate(chemistry.production, *cell, dtype="f8", constants=(oxidation.LAWS[law],))
+        step = 10.0 * np.array(rates) / (chemistry.SULFATE_MOLAR_MASS * chemistry.air_moles(temperature, pressure))
         so2, h2o2, o3, sulfate, total = (
             so2 - step.sum(),
             h2o2 - step[0],

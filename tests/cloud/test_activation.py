@@ -6,7 +6,8 @@ import pytest
 from cloud.cases import activation_table
 from scipy import integrate, stats
 
-from xscav.physics import air, condensation, drops, hygroscopic, normal, twomey1959
+from xscav.physics.air import hygroscopic, moist_air, normal
+from xscav.physics.cloud import condensation, drops, twomey1959
 
 T, P = 283.15, 9e4
 MEDIAN, WIDTH = 2 * 0.0479e-6, np.log(2)
@@ -23,7 +24,7 @@ def test_eq_5_lies_13_to_15_per_cent_above_the_parcel_that_it_bounds(cloud):
     """Integrates dS/dt with droplets that grow as r dr/dt = G S, which also fixes the reading of A3."""
     nuclei, updraft, step = twomey1959.NUCLEI[cloud], 0.5, 0.01
     growth, forcing = condensation.growth_coefficient(T, P), condensation.ascent_forcing(updraft, T, P)
-    sink = condensation.depletion(T, P) * 4 * np.pi * 1000 / air.density(T, P) * growth
+    sink = condensation.depletion(T, P) * 4 * np.pi * 1000 / moist_air.density(T, P) * growth
     supersaturation, born, squares = [0.0, forcing * step], np.zeros(0), np.zeros(0)
     while supersaturation[-1] > supersaturation[-2]:
         now = supersaturation[-1]
@@ -45,7 +46,7 @@ def test_droplet_number_against_pysdm(shared):
 def test_critical_size_gives_the_number_that_pysdm_activates(shared):
     table = pd.read_csv(shared / "reference" / "activation_pysdm.csv").query("case.str.startswith('lognormal')")
     critical = hygroscopic.critical_dry_diameter(table["Smax"].values, 0.72, T)
-    critical *= 0.072 / air.water_surface_tension(T)  # PySDM holds the surface tension constant
+    critical *= 0.072 / moist_air.water_surface_tension(T)  # PySDM holds the surface tension constant
     number = 1e9 * normal.upper_tail(np.log(critical / MEDIAN) / WIDTH)
     np.testing.assert_allclose(number, table["N_Scrit_below_Smax_m3"], rtol=0.005)
 
@@ -74,8 +75,8 @@ def test_more_droplets_than_particles_activate_them_all():
 
 def test_ascent_forcing_is_the_rise_of_supersaturation_on_a_dry_adiabat():
     """To the 1 % by which Clausius-Clapeyron and the fitted vapour pressure differ."""
-    higher = (P - 9.81 * air.density(T, P)) / P * air.saturation_vapour_pressure(T)
-    rise = higher / air.saturation_vapour_pressure(T - 9.81 / 1004.64) - 1
+    higher = (P - 9.81 * moist_air.density(T, P)) / P * moist_air.saturation_vapour_pressure(T)
+    rise = higher / moist_air.saturation_vapour_pressure(T - 9.81 / 1004.64) - 1
     assert condensation.ascent_forcing(1.0, T, P) == pytest.approx(rise, rel=0.01)
 
 
@@ -98,7 +99,7 @@ def test_eq_16_is_the_sum_of_eqs_13_to_15():
 
 
 def test_a_long_step_condenses_just_the_excess_vapour():
-    cloud, none, density = drops.cloud(5e-4, 5e8, 0.15), drops.rain(0.0, 0.0), air.density(T, P)
+    cloud, none, density = drops.cloud(5e-4, 5e8, 0.15), drops.rain(0.0, 0.0), moist_air.density(T, P)
     gained = condensation.condensed(cloud, none, 0.005, 0.0, T, P, density, 600.0)[0] / density
     vapour = 1.005 * condensation.saturation_mixing_ratio(T, P) - gained
     warmed = T + gained * 2.477e6 / 1004.64

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from xscav.kernels.loops import evaluate
-from xscav.physics import drops, in_cloud, oxidation, sulfur, twomey1959, warm_rain
+from xscav.physics.cloud import chaumerliac1987, drops, twomey1959, warm_rain
+from xscav.physics.sulfur import chemistry, oxidation
 
 RANGES = {
     "updraft": (1e-4, 30),
@@ -36,13 +37,13 @@ RANGES = {
 }
 FORMULAS = {
     "activation": (twomey1959.activation, twomey1959.NUCLEI["maritime"]),
-    **{name: (in_cloud.conversion, scheme) for name, scheme in warm_rain.SCHEMES.items()},
-    "removal": (in_cloud.removal,),
-    "dissolved": (sulfur.dissolved,),
-    "cloud_ph": (sulfur.cloud_ph,),
-    "production_at_ph": (sulfur.production_at_ph, oxidation.MAAHS_MARTIN),
-    "production": (sulfur.production, oxidation.HOFFMANN),
-    "so2_washout": (sulfur.so2_washout,),
+    **{name: (chaumerliac1987.conversion, scheme) for name, scheme in warm_rain.SCHEMES.items()},
+    "removal": (chaumerliac1987.removal,),
+    "dissolved": (chemistry.dissolved,),
+    "cloud_ph": (chemistry.cloud_ph,),
+    "production_at_ph": (chemistry.production_at_ph, oxidation.MAAHS_MARTIN),
+    "production": (chemistry.production, oxidation.HOFFMANN),
+    "so2_washout": (chemistry.so2_washout,),
     "rain_from_flux": (drops.rain_from_flux,),
 }
 WAYS = ("numpy", "f4")

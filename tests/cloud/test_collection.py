@@ -3,10 +3,13 @@
 import numpy as np
 import pytest
 
-from xscav.physics import air, drops, gas_transfer, in_cloud, slinn1984, warm_rain
+from xscav.physics.air import moist_air
+from xscav.physics.below_cloud import slinn1984
+from xscav.physics.cloud import chaumerliac1987, drops, warm_rain
+from xscav.physics.sulfur import gas_transfer
 
 T, P = 283.15, 9e4
-DENSITY = air.density(T, P)
+DENSITY = moist_air.density(T, P)
 CLOUD = drops.cloud(6e-4, 5e7, 0.28)
 
 
@@ -53,7 +56,7 @@ def test_berry_reinhardt_makes_no_rain_where_both_its_factors_are_negative():
 
 
 def test_khairoutdinov_kogan_in_its_own_units():
-    rates = in_cloud.conversion(1.2e-3, 1e8, 1.2e-4, 1e4, T, 1.2, 0.28, warm_rain.SCHEMES["khairoutdinov_kogan"])
+    rates = chaumerliac1987.conversion(1.2e-3, 1e8, 1.2e-4, 1e4, T, 1.2, 0.28, warm_rain.SCHEMES["khairoutdinov_kogan"])
     np.testing.assert_allclose(1e-3 * np.array(rates), [1350 * 1e-3**2.47 * 100**-1.79, 67 * (1e-3 * 1e-4) ** 1.15])
 
 
@@ -78,7 +81,7 @@ def test_capture_by_lognormal_rain(diameter):
     size, number = bins(rain)
     efficiency = slinn1984.rain_efficiency(diameter, 1770.0, size, speed(size), T, P)
     expected = number @ (np.pi / 4 * size**2 * speed(size) * efficiency)
-    assert in_cloud.rain_capture(diameter, 1770.0, rain, T, P) == pytest.approx(expected, rel=0.01)
+    assert chaumerliac1987.rain_capture(diameter, 1770.0, rain, T, P) == pytest.approx(expected, rel=0.01)
 
 
 def test_attachment_to_droplets():
@@ -87,21 +90,24 @@ def test_attachment_to_droplets():
     still = 2 * np.pi * 6.8e-10 * size @ number
     settling = 1000 * 9.81 * np.average(size**2, weights=number) / (18 * 1.81e-5)
     expected = still * (1 + 0.5 * np.cbrt(settling * CLOUD.median / 6.8e-10))
-    assert in_cloud.brownian_attachment(1e-7, CLOUD, 293.15, 101325.0) == pytest.approx(expected, rel=0.03)
-    shear = np.sqrt(8 * np.pi / 15 * 0.01 / (air.viscosity(T) / DENSITY)) * ((size + 4e-6) / 2) ** 3 @ number
-    assert in_cloud.turbulent_attachment(4e-6, CLOUD, 0.01, T, P) == pytest.approx(shear, rel=1e-6)
+    assert chaumerliac1987.brownian_attachment(1e-7, CLOUD, 293.15, 101325.0) == pytest.approx(expected, rel=0.03)
+    shear = np.sqrt(8 * np.pi / 15 * 0.01 / (moist_air.viscosity(T) / DENSITY)) * ((size + 4e-6) / 2) ** 3 @ number
+    assert chaumerliac1987.turbulent_attachment(4e-6, CLOUD, 0.01, T, P) == pytest.approx(shear, rel=1e-6)
 
 
 def test_attached_particles_wait_for_their_droplets_to_become_rain():
     cell = (6e-4, 5e7, 1e-4, 1e4, T, P, 0.01, 0.28)
-    met, rates = in_cloud.collection(1e-8, 1770.0, *cell), in_cloud.removal(1e-8, 1770.0, 0.25, 1e-3, *cell)
+    met, rates = (
+        chaumerliac1987.collection(1e-8, 1770.0, *cell),
+        chaumerliac1987.removal(1e-8, 1770.0, 0.25, 1e-3, *cell),
+    )
     assert rates.nucleation == pytest.approx(0.25e-3)
     assert rates.brownian + rates.turbulent == pytest.approx(0.75 / (1e3 + 1 / (met.brownian + met.turbulent)))
     assert rates.capture == pytest.approx(0.75 * met.capture)
 
 
 def test_uptake_of_a_gas_by_lognormal_rain():
-    rain, viscosity = drops.rain(1e-4, 1e3), air.viscosity(T) / DENSITY
+    rain, viscosity = drops.rain(1e-4, 1e3), moist_air.viscosity(T) / DENSITY
     size, number = bins(rain)
     transfer = 1.28e-5 / size * (2 + 0.6 * np.sqrt(speed(size) * size / viscosity) * np.cbrt(viscosity / 1.28e-5))
     expected = number @ (np.pi * size**2 * transfer)

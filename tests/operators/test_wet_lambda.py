@@ -8,7 +8,7 @@ from scipy.integrate import quad
 
 import xscav
 from xscav.operators import wet_schemes
-from xscav.physics import wang2014
+from xscav.physics.below_cloud import wang2014
 
 POINT = xr.Dataset()
 BUILT_IN = [scheme for name, phases in wet_schemes.SCHEMES.items() for scheme in phases.values() if scheme.compiled]

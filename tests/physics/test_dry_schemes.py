@@ -4,8 +4,9 @@ from builders import columns, rows
 from scipy.integrate import solve_bvp, solve_ivp
 from scipy.optimize import brentq
 
-from xscav.physics import dry_common, hygroscopic, land_classes, particle, petroff_zhang2010, zhang2001
-from xscav.physics.dry_common import Choices, Particle, Surface, Transfer, Weather
+from xscav.physics.air import hygroscopic, particle
+from xscav.physics.dry import land_classes, petroff_zhang2010, resistances, zhang2001
+from xscav.physics.dry.resistances import Choices, Particle, Surface, Transfer, Weather
 
 
 @pytest.mark.parametrize(
@@ -33,7 +34,7 @@ def test_eq_10_solves_the_flux_equation():
     drift, surface, resistance = 0.01, 0.03, 80.0
     above = solve_ivp(lambda r, c: drift + surface - drift * c, (0, resistance), [1.0], rtol=1e-10).y[0, -1]
     steps = Transfer(drift, 0, resistance, surface, 0, 0, 0, 0)
-    assert drift + dry_common.exact_turbulent_velocity(steps) == pytest.approx((drift + surface) / above, rel=1e-6)
+    assert drift + resistances.exact_turbulent_velocity(steps) == pytest.approx((drift + surface) / above, rel=1e-6)
 
 
 def test_intermediates_match_the_public_port(shared):
@@ -97,8 +98,8 @@ def test_zhang2001_matches_wrf_chem_under_its_choices(shared):
     """WRF-Chem has its own air properties, and lets particles rebound only from 5 µm and on dry land."""
     t, classes = columns(shared / "reference/dry_zhang2001_wrfchem.csv"), fifteen_classes(shared)
     alpha, gamma, radius = np.array([classes[int(c), int(s)] for c, s in zip(t["luc15"], t["season"], strict=True)]).T
-    gas = dry_common.Air(t["T_K"], t["nu"] * t["rho_air"], t["nu"], t["mfp_m"])
-    _, schmidt, settling = dry_common.motion(Particle(t["dp_m"], t["rho_p"]), gas, Choices(0, 0))
+    gas = resistances.Air(t["T_K"], t["nu"] * t["rho_air"], t["nu"], t["mfp_m"])
+    _, schmidt, settling = resistances.motion(Particle(t["dp_m"], t["rho_p"]), gas, Choices(0, 0))
     stokes = zhang2001.stokes_number(settling, t["ustar"], radius, t["nu"])
     total = sum(zhang2001.efficiencies(t["dp_m"], schmidt, stokes, radius, zhang2001.Collectors(alpha, gamma, 0, 0)))
     surface = total * zhang2001.conductance(
@@ -106,7 +107,7 @@ def test_zhang2001_matches_wrf_chem_under_its_choices(shared):
     )
     steps = Transfer(settling, 0, t["ra"], surface, 0, 0, 0, 0)
     np.testing.assert_allclose(
-        dry_common.velocity(steps, dry_common.turbulent_velocity(steps)), t["vd_published_form"], rtol=0.005
+        resistances.velocity(steps, resistances.turbulent_velocity(steps)), t["vd_published_form"], rtol=0.005
     )
 
 

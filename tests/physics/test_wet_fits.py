@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from builders import MM_PER_HOUR, columns
 
-from xscav.physics import field_fits, wang2014
-from xscav.physics.wang2014 import RAIN, SNOW
+from xscav.physics.below_cloud import field_fits, wang2014
+from xscav.physics.below_cloud.wang2014 import RAIN, SNOW
 
 # Table 9, "This work": (sizes in µm, range of A, range of B). These are the data behind the fit, so allow 30 %.
 TABLE_9 = [

@@ -7,7 +7,7 @@ import xarray as xr
 from scipy.integrate import quad
 
 from xscav.errors import InputError, UnitsError
-from xscav.physics import hall1980, rain_fall_speeds, rain_spectra, slinn1984
+from xscav.physics.below_cloud import hall1980, rain_fall_speeds, rain_spectra, slinn1984
 from xscav.physics.constants import MM_PER_HOUR
 from xscav.studies.ensemble import ensemble, spread_by_term
 from xscav.studies.formulation import Formulation

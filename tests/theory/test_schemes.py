@@ -7,7 +7,7 @@ import pytest
 
 from xscav.errors import AssumptionWarning, InputError
 from xscav.kernels.sizes import Sizes
-from xscav.physics import wang2014
+from xscav.physics.below_cloud import wang2014
 from xscav.physics.constants import MM_PER_HOUR
 from xscav.studies.formulation import Formulation, coefficients
 from xscav.studies.refit import HENZING, fit_scheme, henzing_scheme

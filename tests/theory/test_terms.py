@@ -5,10 +5,11 @@ import pandas as pd
 import pytest
 
 from xscav.kernels import loops
-from xscav.physics import air, hall1980, particle, rain_efficiencies, slinn1984, snow_efficiencies, snow_particles
-from xscav.physics import rain_fall_speeds as speeds
+from xscav.physics.air import moist_air, particle
+from xscav.physics.below_cloud import hall1980, rain_efficiencies, slinn1984, snow_efficiencies, snow_particles
+from xscav.physics.below_cloud import rain_fall_speeds as speeds
+from xscav.physics.below_cloud.scavenging_integral import COLLECTORS, numbers
 from xscav.physics.constants import MM_PER_HOUR
-from xscav.physics.scavenging_integral import COLLECTORS, numbers
 from xscav.studies.terms import PHASES
 
 RAIN = PHASES["rain"].roles
@@ -27,7 +28,7 @@ def test_zhang2008_spectrum_holds_the_water_it_is_built_from():
 
 
 def test_beard_at_20_celsius_with_his_own_air_and_water(monkeypatch):
-    monkeypatch.setattr(air, "viscosity", lambda temperature: 1.818e-5)
+    monkeypatch.setattr(moist_air, "viscosity", lambda temperature: 1.818e-5)
     monkeypatch.setattr(speeds, "WATER_DENSITY", 998.2)
     found = speeds.beard1976(np.array([0.1e-3, 1e-3, 5e-3]), *SEA_LEVEL)
     assert found == pytest.approx([0.249, 4.01, 9.09], rel=2e-3)
@@ -64,7 +65,7 @@ def sam(shared):
     rows = pd.read_csv(shared / "reference" / "efficiency_sam.csv")
     celsius = rows.T_K - 273.15
     rows["mu"] = 1e-5 * (1.718 + 4.9e-3 * celsius - 1.2e-5 * celsius**2)
-    rows["nu"] = rows.mu / air.density(rows.T_K, rows.p_Pa)
+    rows["nu"] = rows.mu / moist_air.density(rows.T_K, rows.p_Pa)
     slip = particle.slip_correction(rows.d_m, 2 * rows.mu / rows.p_Pa * np.sqrt(np.pi * 287.04 * rows.T_K / 8))
     rows["schmidt"] = rows.nu / particle.diffusivity(rows.d_m, slip, rows.T_K, rows.mu)
     rows["tau"] = particle.relaxation_time(rows.d_m, 1769, slip, rows.mu)

@@ -15,7 +15,7 @@ from xscav.fields.lookup import Inputs, Source
 from xscav.fields.particles import Lognormal, Particles
 from xscav.fields.vocabulary import DENSITY, DIAMETER, SHARE, Term
 from xscav.models.profile import Table, applies
-from xscav.physics import hygroscopic, lognormal
+from xscav.physics.air import hygroscopic, lognormal
 from xscav.physics.constants import AIR_MOLAR_MASS
 
 ELEMENTS = {"S": "sulfur", "N": "nitrogen"}

@@ -16,8 +16,8 @@ from xscav.fields.quantities import Quantity
 from xscav.fields.vocabulary import VOCABULARY
 from xscav.kernels.loops import Array
 from xscav.models.land_maps import CLASSIFICATIONS
-from xscav.physics import land_classes
-from xscav.physics.land_classes import NAMES, Stand
+from xscav.physics.dry import land_classes
+from xscav.physics.dry.land_classes import NAMES, Stand
 
 CLASS = "_class"
 _CODES = {name: code for code, name in NAMES.items()}

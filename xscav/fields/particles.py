@@ -13,9 +13,9 @@ from xscav.fields.derived.column import near_ground
 from xscav.fields.lookup import Inputs
 from xscav.fields.quantities import Quantity
 from xscav.fields.vocabulary import DENSITY, DIAMETER, KAPPA, SIGMA, Term
-from xscav.physics import hygroscopic, lognormal
+from xscav.physics.air import hygroscopic, lognormal
+from xscav.physics.below_cloud.wang2014 import ROUNDING
 from xscav.physics.constants import MICROMETRE
-from xscav.physics.wang2014 import ROUNDING
 
 OutOfRange: TypeAlias = Literal["clamp", "nan", "error"]
 DEFAULT_DIAMETERS = 10.0 ** (np.arange(-8, 9) / 4) * MICROMETRE  # 0.01 to 100 µm, four to a decade

@@ -11,8 +11,8 @@ import numpy as np
 from xscav.kernels import loops
 from xscav.kernels.loops import Array, Formula
 from xscav.kernels.sizes import Chunk, SizeResolved, Sizes, select
-from xscav.physics import dry_common, petroff_zhang2010
-from xscav.physics.dry_common import Components, Surface, Weather
+from xscav.physics.dry import petroff_zhang2010, resistances
+from xscav.physics.dry.resistances import Components, Surface, Weather
 
 _BENDS = (3e-6, 30e-6)  # m; turbulent impaction saturates between these, so a mode needs more nodes there
 
@@ -31,13 +31,13 @@ class DryScheme:
 
     def over_sizes(self, *, exact_height: bool = False, components: bool = False) -> SizeResolved:
         value = _value(self.transfer, exact_height, components)
-        return SizeResolved(dry_common.size_terms, value, self.diameter_range, _BENDS)
+        return SizeResolved(resistances.size_terms, value, self.diameter_range, _BENDS)
 
 
 @functools.cache
 def _value(transfer: Formula, exact_height: bool, components: bool) -> Formula:
-    turbulent = dry_common.exact_turbulent_velocity if exact_height else dry_common.turbulent_velocity
-    result = dry_common.components if components else dry_common.velocity
+    turbulent = resistances.exact_turbulent_velocity if exact_height else resistances.turbulent_velocity
+    result = resistances.components if components else resistances.velocity
 
     def value(size: Any, flow: Any, surface: Any) -> Any:
         steps = transfer(size, flow, surface)

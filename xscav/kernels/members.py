@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from xscav.kernels.loops import Array
-from xscav.physics import lognormal
+from xscav.physics.air import lognormal
 from xscav.physics.constants import MM_PER_HOUR
 
 DIAMETERS = np.geomspace(1e-9, 1e-4, 201)  # m

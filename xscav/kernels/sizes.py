@@ -10,7 +10,7 @@ import numpy as np
 
 from xscav.kernels import loops
 from xscav.kernels.loops import Array, Formula
-from xscav.physics import lognormal
+from xscav.physics.air import lognormal
 
 SLAB = 2**18  # cells at a time: temporaries stay small, and threads seldom wait for the GIL between kernels
 _FAR = 100.0  # ln d beyond any mode

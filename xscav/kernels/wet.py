@@ -11,7 +11,7 @@ from xscav.errors import RangeWarning, warn
 from xscav.kernels import loops
 from xscav.kernels.loops import Array, Formula
 from xscav.kernels.sizes import Chunk, SizeResolved, Sizes, select
-from xscav.physics import field_fits, power_law, wang2014
+from xscav.physics.below_cloud import field_fits, power_law, wang2014
 from xscav.physics.constants import MM_PER_HOUR, Real
 
 

@@ -1,6 +1,6 @@
 """From each model's land-use codes to the 26 classes. No published map was found: these are model-labelled."""
 
-from xscav.physics.land_classes import NAMES
+from xscav.physics.dry.land_classes import NAMES
 
 _URBAN = 21
 _WRF_URBAN = dict.fromkeys((31, 32, 33, *range(51, 62)), _URBAN)

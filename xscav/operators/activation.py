@@ -16,8 +16,8 @@ from xscav.fields.vocabulary import KAPPA
 from xscav.kernels import loops
 from xscav.operators import droplets, results
 from xscav.operators.droplets import Ccn
-from xscav.physics import twomey1959
-from xscav.physics.twomey1959 import Activation
+from xscav.physics.cloud import twomey1959
+from xscav.physics.cloud.twomey1959 import Activation
 from xscav.studies.ridge.state import AEROSOL_MEDIAN, AEROSOL_NUMBER, AEROSOL_WIDTH
 
 _RULES = {"largest_first": "mass_share", "critical_size": "least_mass_share"}

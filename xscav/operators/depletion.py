@@ -18,7 +18,7 @@ from xscav.fields.particles import Particles
 from xscav.kernels.sizes import panels
 from xscav.operators import deposition, results
 from xscav.operators.removal import Case, Options, Removal
-from xscav.physics import lognormal
+from xscav.physics.air import lognormal
 
 _NODE = "_node"
 _NODES_PER_PANEL = 24

@@ -12,7 +12,7 @@ from xscav.fields import lazy, quantities
 from xscav.fields.lookup import Inputs
 from xscav.fields.quantities import Quantity
 from xscav.kernels import loops
-from xscav.physics import drops, twomey1959
+from xscav.physics.cloud import drops, twomey1959
 from xscav.physics.constants import FREEZING_POINT
 
 Ccn: TypeAlias = str | tuple[Quantity, float] | Mapping[str, Quantity]

@@ -21,10 +21,11 @@ from xscav.kernels.dry import DryJob, DryScheme, Land, Patch
 from xscav.kernels.sizes import Sizes
 from xscav.operators import results
 from xscav.operators.wet_schemes import listed
-from xscav.physics import land_classes, petroff_zhang2010, surface_layer, zhang2001
+from xscav.physics.air import surface_layer
 from xscav.physics.constants import STANDARD_PRESSURE
-from xscav.physics.dry_common import Choices, Components, Surface, Weather
-from xscav.physics.land_classes import ICE, OPEN_WATER, STANDS, SWAMP
+from xscav.physics.dry import land_classes, petroff_zhang2010, zhang2001
+from xscav.physics.dry.land_classes import ICE, OPEN_WATER, STANDS, SWAMP
+from xscav.physics.dry.resistances import Choices, Components, Surface, Weather
 
 _PZ, _Z = petroff_zhang2010, zhang2001
 SCHEMES = {

@@ -12,7 +12,8 @@ from xscav.fields.aerosol import Bin, Population
 from xscav.fields.derived.precipitation import condensate
 from xscav.fields.lookup import Inputs
 from xscav.fields.provenance import Problems
-from xscav.physics import hydrometeors, hygroscopic, lognormal, rainout
+from xscav.physics.air import hygroscopic, lognormal
+from xscav.physics.cloud import hydrometeors, rainout
 
 
 class Sink(NamedTuple):

@@ -15,7 +15,8 @@ from xscav.fields.lookup import Inputs
 from xscav.fields.provenance import Problems
 from xscav.operators import droplets
 from xscav.operators.in_cloud import Sink
-from xscav.physics import drops, in_cloud, lognormal, normal, rainout, warm_rain
+from xscav.physics.air import lognormal, normal
+from xscav.physics.cloud import chaumerliac1987, drops, rainout, warm_rain
 
 _BIN_WIDTH = 0.05  # a single size is given this spread, so that part of it can activate
 _CUT_RANGE, _HALVINGS = (np.log(1e-9), np.log(1e-3)), 30
@@ -36,8 +37,8 @@ class Mechanisms:
         self.active = lazy.apply(_where_droplets, self.cloud.water, self.number)
         self.to_rain = self._conversion()
         if (dissipation := inputs.direct("dissipation_rate")) is None:
-            inputs.assume(f"turbulence dissipates {in_cloud.DISSIPATION:g} m2 s-3")
-        self.dissipation = inputs.constant(in_cloud.DISSIPATION) if dissipation is None else dissipation
+            inputs.assume(f"turbulence dissipates {chaumerliac1987.DISSIPATION:g} m2 s-3")
+        self.dissipation = inputs.constant(chaumerliac1987.DISSIPATION) if dissipation is None else dissipation
         self.convective = inputs.find("convective_formation")
 
     def _rain(self) -> Sequence[xr.Variable]:
@@ -60,7 +61,9 @@ class Mechanisms:
         inputs.assume(f"autoconversion follows {name} and accretion {accretion}, whatever the model's own microphysics")
         scheme = warm_rain.Scheme(autoconversion, choose("accretion", accretion, warm_rain.ACCRETION))
         state = (cloud.water, self.number, *self.rain, cloud.temperature, inputs.get("air_density"), self.width)
-        rates = droplets.in_cloudy_cells(in_cloud.conversion, self.active, *state, clear=(0, 0), constants=(scheme,))
+        rates = droplets.in_cloudy_cells(
+            chaumerliac1987.conversion, self.active, *state, clear=(0, 0), constants=(scheme,)
+        )
         return dict(zip(("nucleation_autoconversion", "nucleation_accretion"), rates, strict=True))
 
     @functools.cached_property
@@ -150,7 +153,7 @@ def _rates(
 ) -> tuple[Any, Any, Any, Any]:  # fmt: skip
     """The cell's share in droplets, and its loss rates [s-1] by the two kinds of attachment and by capture."""
     diameter = median * np.exp(width * normal.upper_quantile(np.minimum(0.5 + 0.5 * activated, 0.9999)))
-    rates = in_cloud.removal(
+    rates = chaumerliac1987.removal(
         diameter, density, activated, to_rain, water, number, rain_water, rain_number, temperature, pressure,
         dissipation, droplet_width,
     )  # fmt: skip

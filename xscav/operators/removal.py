@@ -23,7 +23,7 @@ from xscav.kernels.dry import DryScheme
 from xscav.operators import dry, in_cloud, microphysics, wet, wet_schemes
 from xscav.operators.in_cloud import InCloudScheme, Sink
 from xscav.operators.wet_schemes import Pair, Schemes
-from xscav.physics import rainout
+from xscav.physics.cloud import rainout
 
 PROCESSES = ("dry", "below_cloud", "in_cloud")
 IN_CLOUD_SCHEMES: dict[str, type[InCloudScheme]] = {

@@ -14,8 +14,9 @@ from xscav.fields.provenance import Problems
 from xscav.kernels import loops
 from xscav.operators import droplets, results
 from xscav.operators.removal import Removal
-from xscav.physics import drops, gas_transfer, oxidation
-from xscav.physics import sulfur as chemistry
+from xscav.physics.cloud import drops
+from xscav.physics.sulfur import chemistry as chemistry
+from xscav.physics.sulfur import gas_transfer, oxidation
 
 _USUAL_DROPLET = 15e-6  # m
 _RAIN_PH = 5.0  # the paper's starting value

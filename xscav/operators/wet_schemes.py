@@ -11,7 +11,7 @@ from xscav.errors import InputError, choose, one_of
 from xscav.fields import quantities, units
 from xscav.fields.quantities import Quantity
 from xscav.kernels.wet import WetScheme, field_scheme, power_law_scheme, wang_scheme
-from xscav.physics import field_fits, power_law, wang2014
+from xscav.physics.below_cloud import field_fits, power_law, wang2014
 from xscav.physics.constants import MM_PER_HOUR
 from xscav.studies import refit, tabulated
 from xscav.studies.formulation import Formulation

@@ -14,7 +14,7 @@ import xarray as xr
 from xscav.errors import InputError, one_of
 from xscav.fields import quantities
 from xscav.fields.quantities import Quantity
-from xscav.physics import field_fits
+from xscav.physics.below_cloud import field_fits
 from xscav.physics.constants import FREEZING_POINT, MM_PER_HOUR
 from xscav.studies import episodes as record
 from xscav.studies.episodes import Array, episodes

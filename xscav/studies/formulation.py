@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from xscav.errors import InputError, choose
 from xscav.fields import quantities
-from xscav.physics import hall1980, rain_efficiencies, scavenging_integral
+from xscav.physics.below_cloud import hall1980, rain_efficiencies, scavenging_integral
+from xscav.physics.below_cloud.scavenging_integral import Term
 from xscav.physics.constants import MM_PER_HOUR, Real
-from xscav.physics.scavenging_integral import Term
 from xscav.studies.terms import PHASES
 
 Floats = NDArray[np.float64]

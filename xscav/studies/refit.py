@@ -13,7 +13,7 @@ from xscav.errors import InputError, choose, warn
 from xscav.fields import quantities
 from xscav.fields.quantities import Quantity
 from xscav.kernels.wet import WetScheme, wang_scheme
-from xscav.physics import henzing2006, power_law, wang2014
+from xscav.physics.below_cloud import henzing2006, power_law, wang2014
 from xscav.physics.constants import MICROMETRE, MM_PER_HOUR
 from xscav.studies import terms
 from xscav.studies.formulation import LIMITS, Floats, Formulation, coefficients

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xscav.physics import air, hydrometeors, lognormal
+from xscav.physics.air import lognormal, moist_air
+from xscav.physics.cloud import hydrometeors
 from xscav.physics.constants import FREEZING_POINT, MM_PER_HOUR, STANDARD_PRESSURE
 
 _SEED = 2014
@@ -41,8 +42,8 @@ def sample_dataset() -> xr.Dataset:
     ground_temperature = np.where(sea, 279.0, 277.5 - 6 * inland - 2 * y) - _LAPSE_RATE * terrain
     ground_temperature = ground_temperature + np.where(sea, 0, 1.2) * np.cos((t - 13) * np.pi / 12)
     temperature = ground_temperature - _LAPSE_RATE * z
-    ground_pressure = (STANDARD_PRESSURE - 1500 * band) * np.exp(-terrain / air.scale_height(ground_temperature))
-    pressure = ground_pressure * np.exp(-z / air.scale_height((ground_temperature + temperature) / 2))
+    ground_pressure = (STANDARD_PRESSURE - 1500 * band) * np.exp(-terrain / moist_air.scale_height(ground_temperature))
+    pressure = ground_pressure * np.exp(-z / moist_air.scale_height((ground_temperature + temperature) / 2))
 
     in_cloud = np.array([0, 0, 0, 0.3, 1, 1, 0.6, 0])[:, None, None]
     cloud_fraction = np.clip(2 * band, 0, 1) * (in_cloud > 0)

@@ -12,9 +12,10 @@ from xscav.kernels import loops
 from xscav.kernels.loops import Array
 from xscav.kernels.sizes import SizeResolved, Sizes
 from xscav.kernels.wet import WetScheme
-from xscav.physics import lognormal, lookup
-from xscav.physics.rain_efficiencies import Ackerman
-from xscav.physics.wang2014 import DIAMETER_RANGE
+from xscav.physics.air import lognormal
+from xscav.physics.below_cloud import lookup
+from xscav.physics.below_cloud.rain_efficiencies import Ackerman
+from xscav.physics.below_cloud.wang2014 import DIAMETER_RANGE
 from xscav.studies.formulation import LIMITS, Formulation, coefficients, within_limits
 from xscav.studies.terms import PHASES
 

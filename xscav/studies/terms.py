@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from xscav.physics import (
+from xscav.physics.below_cloud import (
     rain_efficiencies,
     rain_fall_speeds,
     rain_spectra,
@@ -12,7 +12,7 @@ from xscav.physics import (
     snow_particles,
     snow_spectra,
 )
-from xscav.physics.scavenging_integral import Term
+from xscav.physics.below_cloud.scavenging_integral import Term
 
 
 class Published(NamedTuple):

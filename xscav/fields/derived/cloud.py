@@ -11,7 +11,7 @@ from xscav.fields.derived.column import mean_of_two
 from xscav.fields.derived.precipitation import condensate, excess
 from xscav.fields.lookup import Derived, Inputs
 from xscav.kernels import loops
-from xscav.physics import rainout
+from xscav.physics.cloud import rainout
 from xscav.physics.constants import GRAVITY
 
 THINNEST_CLOUD = 1e-6  # kg m-3 of condensate

@@ -13,7 +13,7 @@ from xscav.fields import lazy, reading, vertical
 from xscav.fields.lookup import Derived, Inputs
 from xscav.fields.vocabulary import VOCABULARY, Term
 from xscav.models.registry import FIXED_LEVELS
-from xscav.physics import air
+from xscav.physics.air import moist_air
 from xscav.physics.constants import GRAVITY
 
 _COEFFICIENT = Term("1", "a coefficient of the vertical coordinate", "0.5", -1, 1.01)
@@ -138,13 +138,15 @@ def mean_of_two(a: Any, b: Any) -> Any:
 
 
 def _hydrostatic(ground: Any, virtual_temperature: Any, thickness: Any, height: Any) -> Any:
-    scale = air.scale_height(virtual_temperature)
+    scale = moist_air.scale_height(virtual_temperature)
     return ground * np.exp(-np.cumsum(thickness / scale, axis=0) + (np.cumsum(thickness, axis=0) - height) / scale)
 
 
 def temperature(inputs: Inputs) -> Derived:
     if inputs.has("potential_temperature"):
-        values = lazy.compiled(air.temperature_from_potential, *inputs.require("potential_temperature", "pressure"))
+        values = lazy.compiled(
+            moist_air.temperature_from_potential, *inputs.require("potential_temperature", "pressure")
+        )
         return reading.checked(
             values, VOCABULARY["temperature"], "The temperature"
         ), "potential temperature and pressure"
@@ -165,7 +167,7 @@ def specific_humidity(inputs: Inputs) -> Derived:
 def relative_humidity(inputs: Inputs) -> Derived:
     if inputs.find("specific_humidity") is not None:
         fields = inputs.require("specific_humidity", "temperature", "pressure")
-        return lazy.compiled(air.relative_humidity, *fields), "specific humidity, over liquid water"
+        return lazy.compiled(moist_air.relative_humidity, *fields), "specific humidity, over liquid water"
     if inputs.vertical.level is None and (near_ground := inputs.find("surface_relative_humidity")) is not None:
         return near_ground, "surface_relative_humidity"
     return None
@@ -176,12 +178,12 @@ def _virtual_temperature(inputs: Inputs) -> xr.Variable:
     return (
         inputs.get("temperature")
         if humidity is None
-        else lazy.apply(air.virtual_temperature, inputs.get("temperature"), humidity)
+        else lazy.apply(moist_air.virtual_temperature, inputs.get("temperature"), humidity)
     )
 
 
 def _dry_air_density(temperature: Any, pressure: Any, humidity: Any) -> Any:
-    return air.density(temperature, pressure - air.vapour_pressure(humidity, pressure))
+    return moist_air.density(temperature, pressure - moist_air.vapour_pressure(humidity, pressure))
 
 
 def air_density(inputs: Inputs) -> Derived:
@@ -189,7 +191,7 @@ def air_density(inputs: Inputs) -> Derived:
         return lazy.apply(np.reciprocal, volume), "1 / specific volume"
     state = inputs.require("temperature", "pressure")
     if (humidity := inputs.find("specific_humidity")) is None:
-        return lazy.apply(air.density, *state), "the gas law, for dry air"
+        return lazy.apply(moist_air.density, *state), "the gas law, for dry air"
     return lazy.compiled(_dry_air_density, *state, humidity), "the gas law, less the water vapour"
 
 
@@ -228,7 +230,7 @@ def _between_pressures(level: Hashable, middle: Any, ground: Any) -> Any:
 
 
 def _from_pressure(difference: Any, pressure: Any, virtual_temperature: Any) -> Any:
-    return np.where(difference == 0, 0, difference / (GRAVITY * air.density(virtual_temperature, pressure)))
+    return np.where(difference == 0, 0, difference / (GRAVITY * moist_air.density(virtual_temperature, pressure)))
 
 
 def _bounds_of_levels(inputs: Inputs) -> Hashable | None:

@@ -11,7 +11,7 @@ from xscav.errors import InputError, one_of
 from xscav.fields import lazy, quantities
 from xscav.fields.derived.column import mean_of_two, near_ground
 from xscav.fields.lookup import Derived, Inputs
-from xscav.physics import hydrometeors
+from xscav.physics.cloud import hydrometeors
 from xscav.physics.constants import FREEZING_POINT, MM_PER_HOUR
 
 _OTHER = {"rain": "snow", "snow": "rain"}

@@ -10,7 +10,7 @@ from xscav.fields import lazy, reading
 from xscav.fields.derived.column import near_ground, on_pressure_levels, specific_from_ratio
 from xscav.fields.lookup import Derived, Inputs
 from xscav.fields.vocabulary import VOCABULARY
-from xscav.physics import air, surface_layer
+from xscav.physics.air import moist_air, surface_layer
 from xscav.physics.constants import STANDARD_PRESSURE
 
 
@@ -32,7 +32,7 @@ def surface_specific_humidity(inputs: Inputs) -> Derived:
 
 
 def _from_dew_point(dew_point: Any, temperature: Any) -> Any:
-    return air.saturation_vapour_pressure(dew_point) / air.saturation_vapour_pressure(temperature)
+    return moist_air.saturation_vapour_pressure(dew_point) / moist_air.saturation_vapour_pressure(temperature)
 
 
 def surface_relative_humidity(inputs: Inputs) -> Derived:
@@ -40,7 +40,7 @@ def surface_relative_humidity(inputs: Inputs) -> Derived:
         return lazy.apply(_from_dew_point, *inputs.require("dew_point", "surface_air_temperature")), "the dew point"
     if inputs.find("surface_specific_humidity") is not None:
         fields = inputs.require("surface_specific_humidity", "surface_air_temperature", "surface_pressure")
-        return lazy.compiled(air.relative_humidity, *fields), "specific humidity, over liquid water"
+        return lazy.compiled(moist_air.relative_humidity, *fields), "specific humidity, over liquid water"
     if inputs.find("relative_humidity") is None:
         raise inputs.missing("relative_humidity")
     return _falls_back("surface_relative_humidity", "relative_humidity")(inputs)
@@ -50,7 +50,7 @@ def _air_density(inputs: Inputs) -> xr.Variable:
     if (pressure := inputs.find("surface_pressure")) is None:
         inputs.assume("the air's density at the ground is that at 1013 hPa, since the data has no pressure")
         pressure = inputs.constant(STANDARD_PRESSURE)
-    return lazy.apply(air.density, inputs.get("surface_air_temperature"), pressure)
+    return lazy.apply(moist_air.density, inputs.get("surface_air_temperature"), pressure)
 
 
 def wind_speed(inputs: Inputs) -> Derived:

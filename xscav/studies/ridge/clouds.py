@@ -3,9 +3,9 @@
 import numpy as np
 
 from xscav.kernels.loops import Array
-from xscav.physics import condensation, drops, twomey1959, warm_rain
+from xscav.physics.cloud import condensation, drops, twomey1959, warm_rain
+from xscav.physics.cloud.drops import Spectrum
 from xscav.physics.constants import AIR_HEAT_CAPACITY
-from xscav.physics.drops import Spectrum
 from xscav.studies.ridge import state as s
 from xscav.studies.ridge.flow import Grid
 from xscav.studies.ridge.state import Setup, move, move_particles

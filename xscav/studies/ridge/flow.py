@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xscav.kernels.loops import Array
-from xscav.physics import air
+from xscav.physics.air import moist_air
 from xscav.physics.constants import AIR_HEAT_CAPACITY, DRY_AIR_GAS_CONSTANT, GRAVITY, STANDARD_PRESSURE, Real
 
 HEIGHT, HALF_WIDTH, WIND = 1000.0, 25e3, 20.0  # m, m, m s-1; from the paper
@@ -86,7 +86,7 @@ def make_grid(refinement: float) -> Grid:
         altitude=altitude,
         thickness=thickness,
         pressure=pressure(altitude),
-        exner=air.temperature_from_potential(1.0, pressure(altitude)),
+        exner=moist_air.temperature_from_potential(1.0, pressure(altitude)),
         density=load / thickness,
         mass=load * spacing,
         mass_flux=mass_flux,

@@ -6,9 +6,11 @@ import numpy as np
 import xarray as xr
 
 from xscav.kernels.loops import Array
-from xscav.physics import air, gas_transfer, in_cloud, twomey1959
+from xscav.physics.air import moist_air
+from xscav.physics.cloud import chaumerliac1987, twomey1959
 from xscav.physics.constants import AIR_MOLAR_MASS
-from xscav.physics.sulfur import CO2, SULFATE_MOLAR_MASS, SULFUR_MOLAR_MASS
+from xscav.physics.sulfur import gas_transfer
+from xscav.physics.sulfur.chemistry import CO2, SULFATE_MOLAR_MASS, SULFUR_MOLAR_MASS
 from xscav.studies.ridge import flow
 from xscav.studies.ridge import state as s
 from xscav.version import __version__
@@ -42,7 +44,7 @@ ASSUMPTIONS = (
     f"the aerosol is neutral ammonium sulfate of {s.AEROSOL_DENSITY:g} kg m-3",
     "the paper's SO2 profile is in kg kg-1",
     f"CO2 is {1e6 * CO2:g} ppm",
-    f"turbulence dissipates {in_cloud.DISSIPATION:g} m2 s-3",
+    f"turbulence dissipates {chaumerliac1987.DISSIPATION:g} m2 s-3",
     "there is no turbulent mixing and no dry deposition",
 )
 
@@ -60,7 +62,7 @@ class Snapshot(NamedTuple):
 
 def _weather(state: Array, record: Array, grid: flow.Grid) -> Entries:
     temperature, density, vapour = state[s.HEAT] * grid.exner, grid.density, state[s.VAPOUR]
-    humidity = air.relative_humidity(vapour / (1 + vapour), temperature, grid.pressure)
+    humidity = moist_air.relative_humidity(vapour / (1 + vapour), temperature, grid.pressure)
     steady = np.ones_like(temperature)
     return {
         "temperature": (temperature, "K", "air temperature"),

@@ -10,7 +10,7 @@ from xscav.errors import InputError, choose
 from xscav.fields import quantities
 from xscav.fields.quantities import Quantity
 from xscav.kernels import loops
-from xscav.physics import twomey1959, warm_rain
+from xscav.physics.cloud import twomey1959, warm_rain
 from xscav.studies.ridge import clouds, flow, output, scavenging, state, transport
 
 STEP = 10.0  # s, the paper's

@@ -4,10 +4,12 @@ import numpy as np
 
 from xscav.kernels import loops
 from xscav.kernels.loops import Array
-from xscav.physics import drops, gas_transfer, in_cloud, lognormal, oxidation, solution, sulfur
+from xscav.physics.air import lognormal
+from xscav.physics.cloud import chaumerliac1987, drops
 from xscav.physics.constants import AIR_MOLAR_MASS, WATER_DENSITY
-from xscav.physics.oxidation import Amounts, Paths
-from xscav.physics.solution import Solutes
+from xscav.physics.sulfur import chemistry, gas_transfer, oxidation, solution
+from xscav.physics.sulfur.oxidation import Amounts, Paths
+from xscav.physics.sulfur.solution import Solutes
 from xscav.studies.ridge import state as s
 from xscav.studies.ridge.flow import Grid
 from xscav.studies.ridge.state import Setup, move, move_particles
@@ -28,14 +30,14 @@ def collection_rates(state: Array, grid: Grid, setup: Setup) -> Array:
     median = np.clip(lognormal.median_from_volume(volume, number, s.AEROSOL_WIDTH), SMALLEST_MEDIAN, LARGEST_MEDIAN)
     hydrometeors = (density * cells[tracer] for tracer in (s.CLOUD_WATER, s.DROPLETS, s.RAIN_WATER, s.RAINDROPS))
     by_size = loops.evaluate(
-        in_cloud.collection,
+        chaumerliac1987.collection,
         _SPREAD[..., None] * median,
         s.AEROSOL_DENSITY,
         *hydrometeors,
         cells[s.HEAT] * grid.exner.ravel()[places],
         grid.pressure.ravel()[places],
         dtype=np.float64,
-        constants=(in_cloud.DISSIPATION, setup.droplet_width),
+        constants=(chaumerliac1987.DISSIPATION, setup.droplet_width),
     )
     rates = np.zeros((grid.mass.size, 3, 2))
     rates[places] = np.einsum("mknc,n->cmk", by_size, _WEIGHTS / _WEIGHTS.sum())
@@ -49,7 +51,7 @@ def _collect(cell: Array, place: int, by_number: float, by_mass: float, step: fl
 
 def _acidity(so2: float, sulfate: float, density: float, volume: float, constants: solution.Equilibria) -> float:
     """The aerosol is a neutral salt, so only CO2, SO2 and the acid made from it count."""
-    solutes = Solutes(density * so2, density * sulfate, 0.0, 0.0, density * sulfur.CO2 / AIR_MOLAR_MASS)
+    solutes = Solutes(density * so2, density * sulfate, 0.0, 0.0, density * chemistry.CO2 / AIR_MOLAR_MASS)
     acidity: float = solution.balanced_acidity(solutes, volume, constants)
     return acidity
 
@@ -70,14 +72,14 @@ def _oxidise(
 def _in_droplets(cell: Array, noted: Array, temperature: float, density: float, setup: Setup) -> Amounts:
     """Droplets keep up with the gas around them. Returns the shares that are dissolved."""
     cloud = drops.cloud(density * cell[s.CLOUD_WATER], density * cell[s.DROPLETS], setup.droplet_width)
-    water = sulfur.water_of(cloud.water, cloud.size, temperature, oxidation.MAAHS_MARTIN)
+    water = chemistry.water_of(cloud.water, cloud.size, temperature, oxidation.MAAHS_MARTIN)
     acidity = _acidity(cell[s.SO2], cell[s.IN_CLOUD + s.SULFATE], density, water.volume, water.constants)
     noted[s.PH] = solution.ph_of(acidity)
-    dissolved = sulfur.shares(acidity, water.volume, water.constants)
+    dissolved = chemistry.shares(acidity, water.volume, water.constants)
     move(cell, s.SO2, s.RAIN_SO2, noted[s.CONVERTED_SHARE] * dissolved.so2 * cell[s.SO2])
     move(cell, s.H2O2, s.RAIN_H2O2, noted[s.CONVERTED_SHARE] * dissolved.h2o2 * cell[s.H2O2])
     amounts = Amounts(density * cell[s.SO2], density * cell[s.H2O2], density * cell[s.O3])
-    _oxidise(cell, noted, s.SO2, s.H2O2, s.IN_CLOUD, sulfur.rate_constants(acidity, amounts, water), density, setup)
+    _oxidise(cell, noted, s.SO2, s.H2O2, s.IN_CLOUD, chemistry.rate_constants(acidity, amounts, water), density, setup)
     return dissolved
 
 

@@ -9,11 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from xscav.kernels.loops import Array
-from xscav.physics import air, condensation, lognormal
+from xscav.physics.air import lognormal, moist_air
+from xscav.physics.cloud import condensation
+from xscav.physics.cloud.twomey1959 import Nuclei
+from xscav.physics.cloud.warm_rain import Scheme
 from xscav.physics.constants import AIR_MOLAR_MASS, Real
-from xscav.physics.gas_transfer import SO2 as SO2_GAS
-from xscav.physics.twomey1959 import Nuclei
-from xscav.physics.warm_rain import Scheme
+from xscav.physics.sulfur.gas_transfer import SO2 as SO2_GAS
 from xscav.studies.ridge import flow
 
 TRACERS = 20
@@ -71,12 +72,12 @@ def sounding(altitude: Array) -> Array:
     state = np.zeros((*altitude.shape, TRACERS))
     temperature, pressure = flow.temperature(altitude), flow.pressure(altitude)
     humidity = np.interp(altitude, [3000.0, 4000.0], [0.8, 0.2])  # the paper gives none above 3 km
-    state[..., HEAT] = temperature / air.temperature_from_potential(1.0, pressure)
+    state[..., HEAT] = temperature / moist_air.temperature_from_potential(1.0, pressure)
     state[..., VAPOUR] = humidity * condensation.saturation_mixing_ratio(temperature, pressure)
     state[..., SO2] = 4.3e-9 * np.exp(-altitude / 2000) / SO2_GAS.molar_mass
     state[..., H2O2] = 1e-9 / AIR_MOLAR_MASS
     state[..., O3] = 50e-9 / AIR_MOLAR_MASS
-    profile = np.exp(-altitude / 3500) / air.density(temperature, pressure)
+    profile = np.exp(-altitude / 3500) / moist_air.density(temperature, pressure)
     state[..., IN_AIR + NUMBER] = AEROSOL_NUMBER * profile
     state[..., IN_AIR + MASS] = AEROSOL_DENSITY * AEROSOL_VOLUME * profile
     return state

@@ -6,7 +6,7 @@ Rain grows exponentially along its path, so first-order schemes would converge s
 import numpy as np
 
 from xscav.kernels.loops import Array
-from xscav.physics import drops
+from xscav.physics.cloud import drops
 from xscav.studies.ridge.flow import Grid
 from xscav.studies.ridge.state import (
     IN_RAIN,

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xscav.physics import air
+from xscav.physics.air import moist_air
 from xscav.physics.constants import GAS_CONSTANT, WATER_DENSITY, WATER_MOLAR_MASS, Real
 
 HIGHEST_HUMIDITY = 0.99  # both growth laws diverge at saturation
@@ -47,7 +47,12 @@ def wet_density(dry_density: Real, growth: Real) -> Real:
 
 def kelvin_length(temperature: Real) -> Real:
     """A [m] in the Kelvin term A / r of the Köhler curve."""
-    return 2 * air.water_surface_tension(temperature) * WATER_MOLAR_MASS / (GAS_CONSTANT * temperature * WATER_DENSITY)
+    return (
+        2
+        * moist_air.water_surface_tension(temperature)
+        * WATER_MOLAR_MASS
+        / (GAS_CONSTANT * temperature * WATER_DENSITY)
+    )
 
 
 def critical_dry_diameter(supersaturation: Real, kappa: Real, temperature: Real) -> Real:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xscav.physics import surface_layer
+from xscav.physics.air import surface_layer
 from xscav.physics.constants import Real
 
 NAMES = dict(

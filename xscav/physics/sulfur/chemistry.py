@@ -8,10 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xscav.physics import air, drops, gas_transfer, oxidation, solution
+from xscav.physics.air import moist_air
+from xscav.physics.cloud import drops
 from xscav.physics.constants import GAS_CONSTANT, WATER_DENSITY, Real
-from xscav.physics.oxidation import Amounts, Kinetics, Paths
-from xscav.physics.solution import Equilibria, Solutes
+from xscav.physics.sulfur import gas_transfer, oxidation, solution
+from xscav.physics.sulfur.oxidation import Amounts, Kinetics, Paths
+from xscav.physics.sulfur.solution import Equilibria, Solutes
 
 SULFUR_MOLAR_MASS = 0.032066  # kg mol-1
 SULFATE_MOLAR_MASS = 0.096063  # kg mol-1
@@ -195,7 +197,7 @@ def so2_washout(
     """
     flux = drops.liquid(rain_flux, temperature)
     moles = air_moles(temperature, pressure)
-    water, number = drops.rain_from_flux(flux, air.density(temperature, pressure))
+    water, number = drops.rain_from_flux(flux, moist_air.density(temperature, pressure))
     uptake = gas_transfer.rain_uptake(drops.rain(water, number), temperature, pressure, gas_transfer.SO2)
     constants = solution.equilibria(np.maximum(temperature, drops.COLDEST_LIQUID))
     solubility = solution.so2_solubility(solution.acidity_of(np.where(flux <= 0, 7.0, ph)), constants)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
-from xscav.physics import power_law
+from xscav.physics.below_cloud import power_law
 from xscav.physics.constants import MICROMETRE, Real
 
 DIAMETER_RANGE = (1e-9, 1e-4)  # m; the polynomials diverge beyond it

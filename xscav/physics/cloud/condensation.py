@@ -5,7 +5,9 @@ The paper's A3 is 1/G in its definition, G in eq. 5 and 4G in eqs. 11 to 23, whe
 
 import numpy as np
 
-from xscav.physics import air, drops
+from xscav.physics.air import moist_air
+from xscav.physics.cloud import drops
+from xscav.physics.cloud.drops import Spectrum
 from xscav.physics.constants import (
     AIR_HEAT_CAPACITY,
     FREEZING_POINT,
@@ -14,7 +16,6 @@ from xscav.physics.constants import (
     WATER_DENSITY,
     Real,
 )
-from xscav.physics.drops import Spectrum
 
 
 def latent_heat(temperature: Real) -> Real:
@@ -24,15 +25,17 @@ def latent_heat(temperature: Real) -> Real:
 
 def saturation_mixing_ratio(temperature: Real, pressure: Real) -> Real:
     """Vapour [kg per kg of dry air] in equilibrium with liquid water."""
-    vapour = np.minimum(air.saturation_vapour_pressure(temperature), 0.5 * pressure)  # thin, warm air would boil
-    return air.MOLAR_MASS_RATIO * vapour / (pressure - vapour)
+    vapour = np.minimum(moist_air.saturation_vapour_pressure(temperature), 0.5 * pressure)  # thin, warm air would boil
+    return moist_air.MOLAR_MASS_RATIO * vapour / (pressure - vapour)
 
 
 def growth_coefficient(temperature: Real, pressure: Real) -> Real:
     """G [m2 s-1], limited by the conduction of heat and the diffusion of vapour."""
     heat, energy = latent_heat(temperature), VAPOUR_GAS_CONSTANT * temperature
-    conduction = heat / (air.thermal_conductivity(temperature) * temperature) * (heat / energy - 1)
-    diffusion = energy / (air.saturation_vapour_pressure(temperature) * air.vapour_diffusivity(temperature, pressure))
+    conduction = heat / (moist_air.thermal_conductivity(temperature) * temperature) * (heat / energy - 1)
+    diffusion = energy / (
+        moist_air.saturation_vapour_pressure(temperature) * moist_air.vapour_diffusivity(temperature, pressure)
+    )
     return 1 / (WATER_DENSITY * (conduction + diffusion))
 
 
@@ -43,7 +46,7 @@ def _warming(temperature: Real) -> Real:
 
 def ascent_forcing(updraft: Real, temperature: Real, pressure: Real) -> Real:
     """Supersaturation made by rising [s-1]: A1 dP/dt of eq. 5, and C3 of eq. 20."""
-    return GRAVITY * updraft * (_warming(temperature) - air.density(temperature, pressure) / pressure)
+    return GRAVITY * updraft * (_warming(temperature) - moist_air.density(temperature, pressure) / pressure)
 
 
 def depletion(temperature: Real, pressure: Real) -> Real:

@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from xscav.physics import air, particle
+from xscav.physics.air import moist_air, particle
 from xscav.physics.constants import Real
-from xscav.physics.land_classes import Stand
+from xscav.physics.dry.land_classes import Stand
 
 # Petroff & Zhang 2010, notation. They give no mean free path; this is the one of their scheme's public port.
 FIXED_VISCOSITY, FIXED_KINEMATIC_VISCOSITY, FIXED_MEAN_FREE_PATH = 1.89e-5, 1.57e-5, 0.067e-6
@@ -86,12 +86,14 @@ def size_terms(diameter: Real, density: Real, constants: object) -> Particle:
 
 
 def air_properties(weather: Weather, choices: Choices) -> Air:
-    local, viscosity = choices.local_air > 0, air.viscosity(weather.temperature)
+    local, viscosity = choices.local_air > 0, moist_air.viscosity(weather.temperature)
     return Air(
         weather.temperature,
         np.where(local, viscosity, FIXED_VISCOSITY),
-        np.where(local, viscosity / air.density(weather.temperature, weather.pressure), FIXED_KINEMATIC_VISCOSITY),
-        np.where(local, air.mean_free_path(weather.temperature, weather.pressure), FIXED_MEAN_FREE_PATH),
+        np.where(
+            local, viscosity / moist_air.density(weather.temperature, weather.pressure), FIXED_KINEMATIC_VISCOSITY
+        ),
+        np.where(local, moist_air.mean_free_path(weather.temperature, weather.pressure), FIXED_MEAN_FREE_PATH),
     )
 
 

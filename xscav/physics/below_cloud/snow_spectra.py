@@ -5,8 +5,8 @@ Each takes a melted diameter [m] and a rate of water [kg m-2 s-1] above zero, an
 
 import numpy as np
 
+from xscav.physics.below_cloud.rain_spectra import gamma
 from xscav.physics.constants import MM_PER_HOUR, Real
-from xscav.physics.rain_spectra import gamma
 
 
 def scott1982(diameter: Real, rate: Real) -> Real:

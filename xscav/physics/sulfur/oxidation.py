@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xscav.physics.constants import Real
-from xscav.physics.solution import Equilibria, at_temperature
+from xscav.physics.sulfur.solution import Equilibria, at_temperature
 
 # A compiled formula takes numbers only, so a pair of laws goes by its number.
 MAAHS_MARTIN, HOFFMANN = 0.0, 1.0

@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xscav.physics import dry_common, land_classes, surface_layer
+from xscav.physics.air import surface_layer
 from xscav.physics.constants import GRAVITY, Real
-from xscav.physics.dry_common import Air, Particle, Surface, Transfer, Weather
+from xscav.physics.dry import land_classes, resistances
+from xscav.physics.dry.resistances import Air, Particle, Surface, Transfer, Weather
 
 
 class Collectors(NamedTuple):
@@ -72,7 +73,7 @@ class Flow(NamedTuple):
 
 def cell_terms(weather: Weather, lai: Real, surface: Surface) -> Flow:
     """The resistance runs from the roughness length up, since this scheme does not resolve the canopy."""
-    gas, collectors = dry_common.air_properties(weather, surface.choices), surface.collectors
+    gas, collectors = resistances.air_properties(weather, surface.choices), surface.collectors
     friction = np.maximum(weather.friction_velocity, surface_layer.CALMEST)
     shape = land_classes.geometry(
         lai, weather.reference_height, surface.choices.from_ground, friction, gas.kinematic_viscosity, surface.stand
@@ -101,7 +102,7 @@ def conductance(friction_velocity: Real, stokes: Real, rebounds: Real) -> Real:
 
 def transfer(size: Particle, flow: Flow, surface: Surface) -> Transfer:
     """Every step of one particle's way to one surface. Particles rebound from all but open water."""
-    _, schmidt, settling = dry_common.motion(size, flow.gas, surface.choices)
+    _, schmidt, settling = resistances.motion(size, flow.gas, surface.choices)
     stokes = stokes_number(settling, flow.friction_velocity, flow.radius, flow.gas.kinematic_viscosity)
     brownian, interception, impaction = efficiencies(size.diameter, schmidt, stokes, flow.radius, surface.collectors)
     unit = conductance(flow.friction_velocity, stokes, surface.stand.waves == 0)

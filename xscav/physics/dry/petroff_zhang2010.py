@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xscav.physics import dry_common, land_classes, surface_layer
+from xscav.physics.air import surface_layer
 from xscav.physics.constants import VON_KARMAN, Real
-from xscav.physics.dry_common import Air, Particle, Surface, Transfer, Weather
+from xscav.physics.dry import land_classes, resistances
+from xscav.physics.dry.resistances import Air, Particle, Surface, Transfer, Weather
 
 DIAMETER_RANGE = (1e-9, 1e-3)  # m; the coefficients were fitted over it (section 2.2.5)
 PHORETIC_VELOCITY = 5e-5  # m s-1, over water, ice and swamp (eq. 11)
@@ -82,7 +83,7 @@ def extinction(lai: Real, inclination: Real, top_over_height: Real, stability: R
 
 def cell_terms(weather: Weather, lai: Real, surface: Surface) -> Flow:
     """The flow above and inside a canopy. A bare surface is one with no height and no leaves, as in eq. 21."""
-    gas = dry_common.air_properties(weather, surface.choices)
+    gas = resistances.air_properties(weather, surface.choices)
     friction = np.maximum(weather.friction_velocity, surface_layer.CALMEST)
     shape = land_classes.geometry(
         lai, weather.reference_height, surface.choices.from_ground, friction, gas.kinematic_viscosity, surface.stand
@@ -142,7 +143,7 @@ def canopy_solution(foliage: Real, ground: Real, alpha: Real, depth: Real) -> tu
 def transfer(size: Particle, flow: Flow, surface: Surface) -> Transfer:
     """Every step of one particle's way to one surface."""
     collectors, viscosity, friction = surface.collectors, flow.gas.kinematic_viscosity, flow.friction_velocity
-    relaxation_time, schmidt, settling = dry_common.motion(size, flow.gas, surface.choices)
+    relaxation_time, schmidt, settling = resistances.motion(size, flow.gas, surface.choices)
     schmidt_root = np.cbrt(schmidt)
 
     speed_up = flow.wind / friction  # eq. 13

@@ -6,9 +6,9 @@ The six empirical fits are for sea level and ignore the air's state; their const
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
-from xscav.physics import air
+from xscav.physics.air import moist_air
+from xscav.physics.below_cloud.rain_spectra import CENTIMETRE
 from xscav.physics.constants import GRAVITY, STANDARD_PRESSURE, WATER_DENSITY, Real
-from xscav.physics.rain_spectra import CENTIMETRE
 
 BEARD_SMALL_DROPS = (-3.18657, 0.992696, -1.53193e-3, -9.87059e-4, -5.78878e-4, 8.55176e-5, -3.27815e-6)
 BEARD_LARGE_DROPS = (-5.00015, 5.23778, -2.04914, 0.475294, -5.42819e-2, 2.38449e-3)
@@ -44,7 +44,7 @@ def henzing2006(diameter: Real, temperature: Real, pressure: Real) -> Real:
 def beard1976(diameter: Real, temperature: Real, pressure: Real) -> Real:
     """Stokes flow to 19 µm, rigid spheres to 1.07 mm, then flattened drops; constant beyond 7 mm."""
     size = np.minimum(diameter, 7e-3)
-    viscosity, density = air.viscosity(temperature), air.density(temperature, pressure)
+    viscosity, density = moist_air.viscosity(temperature), moist_air.density(temperature, pressure)
     weight = (WATER_DENSITY - density) * GRAVITY
     free_path = 6.62e-8 * (viscosity / 1.818e-5) * (STANDARD_PRESSURE / pressure) * np.sqrt(temperature / 293.15)
     slip = 1 + 2.51 * free_path / size
@@ -52,7 +52,7 @@ def beard1976(diameter: Real, temperature: Real, pressure: Real) -> Real:
     best = 4 * density * weight * size**3 / (3 * viscosity**2)
     small = slip * np.where(size < 19e-6, best / 24, np.exp(polyval(np.log(best), BEARD_SMALL_DROPS)))
 
-    tension = air.water_surface_tension(temperature)
+    tension = moist_air.water_surface_tension(temperature)
     bond = 4 * weight * np.maximum(size, 1.07e-3) ** 2 / (3 * tension)
     properties = (tension**3 * density**2 / (viscosity**4 * weight)) ** (1 / 6)
     large = properties * np.exp(polyval(np.log(bond * properties), BEARD_LARGE_DROPS))

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xscav.physics import air, slinn1984
+from xscav.physics.air import moist_air
+from xscav.physics.below_cloud import slinn1984
 from xscav.physics.constants import Real
 
 
@@ -69,5 +70,5 @@ def dick1990(
     sweep = dimension * np.maximum(speed, slinn1984.SLOWEST)
     reynolds, peclet = sweep / (2 * slinn1984.kinematic_viscosity(temperature, pressure)), sweep / diffusivity
     mass = density * np.pi / 6 * diameter**3
-    impaction = 2 * mass * speed / (3 * np.pi * diameter * air.viscosity(temperature) * dimension)
+    impaction = 2 * mass * speed / (3 * np.pi * diameter * moist_air.viscosity(temperature) * dimension)
     return np.minimum(impaction + 4 / peclet * (1 + 0.4 * reynolds ** (1 / 6) * np.cbrt(peclet)), 1)

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xscav.physics import air
+from xscav.physics.air import moist_air
+from xscav.physics.below_cloud.rain_spectra import CENTIMETRE
+from xscav.physics.below_cloud.slinn1984 import kinematic_viscosity
 from xscav.physics.constants import GRAVITY, WATER_DENSITY, Real
-from xscav.physics.rain_spectra import CENTIMETRE
-from xscav.physics.slinn1984 import kinematic_viscosity
 
 GRAM = 1e-3  # kg
 
@@ -61,7 +61,13 @@ MATSON_HUGGINS1980 = PowerLawSpeed(1145.0, 0.500, of_melted=True)
 def best_number(melted: Real, dimension: Real, area: Real, temperature: Real, pressure: Real) -> Real:
     """Drag coefficient times the squared Reynolds number [1], which does not depend on the speed."""
     weight = mass(melted) * GRAVITY
-    return 2 * weight * air.density(temperature, pressure) * dimension**2 / (area * air.viscosity(temperature) ** 2)
+    return (
+        2
+        * weight
+        * moist_air.density(temperature, pressure)
+        * dimension**2
+        / (area * moist_air.viscosity(temperature) ** 2)
+    )
 
 
 def mitchell_reynolds(best: Real) -> Real:

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xscav.physics import air, condensation, drops, hygroscopic, lognormal, normal
+from xscav.physics.air import hygroscopic, lognormal, moist_air, normal
+from xscav.physics.cloud import condensation, drops
 from xscav.physics.constants import WATER_DENSITY, Real
 
 AMMONIUM_SULFATE_KAPPA = 0.724  # eq. 32 with i = 3, 132.1 g mol-1 and 1770 kg m-3
@@ -54,7 +55,7 @@ def droplets(updraft: Real, temperature: Real, pressure: Real, nuclei: Nuclei) -
     supply = forcing / condensation.growth_coefficient(temperature, pressure)
     sink = 2 * np.pi * WATER_DENSITY * nuclei.exponent * nuclei.beta * condensation.depletion(temperature, pressure)
     # In per cent, as C is: S**(k + 2) 100**k = (100 S)**(k + 2) / 1e4.
-    balance = 1e4 * air.density(temperature, pressure) / sink * (supply * np.sqrt(supply) / nuclei.number)
+    balance = 1e4 * moist_air.density(temperature, pressure) / sink * (supply * np.sqrt(supply) / nuclei.number)
     per_cent = balance ** (1 / (nuclei.exponent + 2))
     return Droplets(0.01 * per_cent, nuclei.number * per_cent**nuclei.exponent)
 

@@ -8,10 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xscav.physics import air, hall1980, slinn1984
+from xscav.physics.air import moist_air
+from xscav.physics.air.particle import slip_correction
+from xscav.physics.below_cloud import hall1980, slinn1984
+from xscav.physics.below_cloud.slinn1984 import SLOWEST
 from xscav.physics.constants import AIR_HEAT_CAPACITY, BOLTZMANN, WATER_DENSITY, Real
-from xscav.physics.particle import slip_correction
-from xscav.physics.slinn1984 import SLOWEST
 
 COULOMB_CONSTANT = 9e9  # N m2 C-2
 
@@ -35,25 +36,25 @@ class Andronache:
         sign, which cancels every other mechanism in warm air.
         """
         speed = np.maximum(speed, SLOWEST)
-        viscosity, kinematic = air.viscosity(temperature), slinn1984.kinematic_viscosity(temperature, pressure)
-        free_path = air.mean_free_path(temperature, pressure)
+        viscosity, kinematic = moist_air.viscosity(temperature), slinn1984.kinematic_viscosity(temperature, pressure)
+        free_path = moist_air.mean_free_path(temperature, pressure)
         slip = slip_correction(diameter, free_path)
         reynolds = drop_diameter * speed / (2 * kinematic)
 
         def transfer(prandtl: Real) -> Real:
             return 4 * (2 + 0.6 * np.sqrt(reynolds) * np.cbrt(prandtl)) / (speed * drop_diameter)
 
-        gas, solid = air.thermal_conductivity(temperature), self.particle_conductivity
+        gas, solid = moist_air.thermal_conductivity(temperature), self.particle_conductivity
         knudsen = free_path / (diameter if self.particle_knudsen else drop_diameter)
         resistance = 5 * pressure * (1 + 6 * knudsen) * (2 * gas + solid + 10 * knudsen * solid)
         thermal = 2 * slip * (gas + 5 * knudsen * solid) * gas / resistance
 
-        vapour, surface = air.vapour_diffusivity(temperature, pressure), temperature - self.cooling
+        vapour, surface = moist_air.vapour_diffusivity(temperature, pressure), temperature - self.cooling
         excess = (
-            self.relative_humidity * air.saturation_vapour_pressure(temperature) / temperature
-            - air.saturation_vapour_pressure(surface) / surface
+            self.relative_humidity * moist_air.saturation_vapour_pressure(temperature) / temperature
+            - moist_air.saturation_vapour_pressure(surface) / surface
         )
-        diffusive = temperature * vapour / pressure * np.sqrt(air.MOLAR_MASS_RATIO)
+        diffusive = temperature * vapour / pressure * np.sqrt(moist_air.MOLAR_MASS_RATIO)
 
         charge_per_area = 0.83e-6 * self.charging
         return (
@@ -74,7 +75,7 @@ def park2005(
 ) -> Real:
     """Jung and Lee's diffusion and interception for sparse drops; Calvert's impaction, which has no threshold."""
     diffusivity, _ = slinn1984.mobility(diameter, density, temperature, pressure)
-    viscosity = air.viscosity(temperature)
+    viscosity = moist_air.viscosity(temperature)
     ratio = slinn1984.water_viscosity(temperature) / viscosity
     peclet = drop_diameter * np.maximum(speed, SLOWEST) / diffusivity
     reach = diameter / (diameter + drop_diameter)

@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xscav.physics import drops, lognormal
+from xscav.physics.air import lognormal
+from xscav.physics.cloud import drops
+from xscav.physics.cloud.drops import DROP_MASS, Spectrum
 from xscav.physics.constants import Real
-from xscav.physics.drops import DROP_MASS, Spectrum
 
 
 class Scheme(NamedTuple):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from xscav.physics import air, particle
+from xscav.physics.air import moist_air, particle
 from xscav.physics.constants import Real
 
 SLOWEST = 1e-9  # m s-1; a collector at rest would divide by zero
@@ -15,9 +15,9 @@ def water_viscosity(temperature: Real) -> Real:
 
 def mobility(diameter: Real, density: Real, temperature: Real, pressure: Real) -> tuple[Real, Real]:
     """A particle's Brownian diffusivity [m2 s-1] and its relaxation time [s], less buoyancy."""
-    viscosity = air.viscosity(temperature)
-    slip = particle.slip_correction(diameter, air.mean_free_path(temperature, pressure))
-    excess_density = density - air.density(temperature, pressure)
+    viscosity = moist_air.viscosity(temperature)
+    slip = particle.slip_correction(diameter, moist_air.mean_free_path(temperature, pressure))
+    excess_density = density - moist_air.density(temperature, pressure)
     return (
         particle.diffusivity(diameter, slip, temperature, viscosity),
         particle.relaxation_time(diameter, excess_density, slip, viscosity),
@@ -26,7 +26,7 @@ def mobility(diameter: Real, density: Real, temperature: Real, pressure: Real) -
 
 def kinematic_viscosity(temperature: Real, pressure: Real) -> Real:
     """Of air [m2 s-1]."""
-    return air.viscosity(temperature) / air.density(temperature, pressure)
+    return moist_air.viscosity(temperature) / moist_air.density(temperature, pressure)
 
 
 def settling_velocity(diameter: Real, relaxation_time: Real, kinematic_viscosity: Real) -> Real:
@@ -62,7 +62,7 @@ def uncapped_efficiency(
     reynolds = drop_diameter * np.maximum(fall_speed, SLOWEST) / (2 * viscosity)
     approach = fall_speed - settling_velocity(diameter, relaxation_time, viscosity)
     stokes = 2 * relaxation_time * approach / drop_diameter
-    viscosity_ratio = air.viscosity(temperature) / water_viscosity(temperature)
+    viscosity_ratio = moist_air.viscosity(temperature) / water_viscosity(temperature)
     return (
         diffusion(reynolds, viscosity / diffusivity)
         + interception(diameter / drop_diameter, reynolds, viscosity_ratio)

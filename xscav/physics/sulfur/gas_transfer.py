@@ -4,9 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xscav.physics import air, drops, lognormal, slinn1984
+from xscav.physics.air import lognormal, moist_air
+from xscav.physics.below_cloud import slinn1984
+from xscav.physics.cloud import drops
+from xscav.physics.cloud.drops import Spectrum
 from xscav.physics.constants import GAS_CONSTANT, Real
-from xscav.physics.drops import Spectrum
 
 
 class Gas(NamedTuple):
@@ -35,7 +37,7 @@ def rain_uptake(rain: Spectrum, temperature: Real, pressure: Real, gas: Gas) -> 
     """
     viscosity = slinn1984.kinematic_viscosity(temperature, pressure)
     middle = lognormal.weighted_median(rain.median, rain.width, 1.0)
-    reynolds = middle * drops.fall_speed(middle, air.density(temperature, pressure)) / viscosity
+    reynolds = middle * drops.fall_speed(middle, moist_air.density(temperature, pressure)) / viscosity
     mean_root = lognormal.moment(np.sqrt(reynolds), 1.0, rain.width, (1 + drops.FALL_EXPONENT) / 2)
     sherwood = 2 + 0.6 * mean_root * np.cbrt(viscosity / gas.diffusivity)
     return np.pi * gas.diffusivity * drops.moment(rain, 1.0) * sherwood

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from xscav.physics import slinn1984
+from xscav.physics.below_cloud import slinn1984
 from xscav.physics.constants import Real
 
 Term = Callable[..., Real]

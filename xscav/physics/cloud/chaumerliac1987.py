@@ -8,9 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xscav.physics import air, drops, lognormal, particle, slinn1984, warm_rain
+from xscav.physics.air import lognormal, moist_air, particle
+from xscav.physics.below_cloud import slinn1984
+from xscav.physics.cloud import drops, warm_rain
+from xscav.physics.cloud.drops import Spectrum
 from xscav.physics.constants import WATER_DENSITY, Real
-from xscav.physics.drops import Spectrum
 
 DISSIPATION = 2e-3  # m2 s-3; a gentle layer cloud, for use where the turbulence is not known
 
@@ -34,8 +36,8 @@ class Removal(NamedTuple):
 
 def brownian_attachment(diameter: Real, cloud: Spectrum, temperature: Real, pressure: Real) -> Real:
     """Diffusion to droplets, helped by their settling, in the form that the CMAQ model uses."""
-    viscosity = air.viscosity(temperature)
-    slip = particle.slip_correction(diameter, air.mean_free_path(temperature, pressure))
+    viscosity = moist_air.viscosity(temperature)
+    slip = particle.slip_correction(diameter, moist_air.mean_free_path(temperature, pressure))
     diffusivity = particle.diffusivity(diameter, slip, temperature, viscosity)
     mean_area_size = cloud.median * np.exp(cloud.width**2)
     settling = particle.stokes_velocity(particle.relaxation_time(mean_area_size, WATER_DENSITY, 1.0, viscosity))
@@ -51,13 +53,15 @@ def turbulent_attachment(diameter: Real, cloud: Spectrum, dissipation: Real, tem
 
 
 def _efficiency(diameter: Real, density: Real, drop: Real, temperature: Real, pressure: Real) -> Real:
-    speed = drops.fall_speed(drop, air.density(temperature, pressure))
+    speed = drops.fall_speed(drop, moist_air.density(temperature, pressure))
     return slinn1984.rain_efficiency(diameter, density, drop, speed, temperature, pressure)
 
 
 def rain_capture(diameter: Real, density: Real, rain: Spectrum, temperature: Real, pressure: Real) -> Real:
     """Capture by lognormal rain: the volume it sweeps, times Slinn's efficiency at three Gauss-Hermite sizes."""
-    swept = np.pi / 4 * drops.moment(rain, 2.0) * drops.mean_fall_speed(rain, air.density(temperature, pressure), 2.0)
+    swept = (
+        np.pi / 4 * drops.moment(rain, 2.0) * drops.mean_fall_speed(rain, moist_air.density(temperature, pressure), 2.0)
+    )
     middle = lognormal.weighted_median(rain.median, rain.width, 2 + drops.FALL_EXPONENT)
     spacing = np.exp(3**0.5 * rain.width)
     small = _efficiency(diameter, density, middle / spacing, temperature, pressure)

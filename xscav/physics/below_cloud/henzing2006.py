@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from xscav.physics import lookup, power_law
+from xscav.physics.below_cloud import lookup, power_law
+from xscav.physics.below_cloud.wang2014 import DIAMETER_RANGE
 from xscav.physics.constants import Real
-from xscav.physics.wang2014 import DIAMETER_RANGE
 
 DIAMETERS = np.geomspace(*DIAMETER_RANGE, 501)  # m
 _LAST = len(DIAMETERS) - 1.0

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xscav.physics import lognormal
+from xscav.physics.air import lognormal
 from xscav.physics.constants import MM_PER_HOUR, WATER_DENSITY, Real
 
 COLDEST_LIQUID = 235.15  # K; droplets freeze of themselves near -38 °C

@@ -1,0 +1,1 @@
+"""The air, the surface layer, and particles in it: their motion, sizes and water."""

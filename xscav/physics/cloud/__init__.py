@@ -1,0 +1,1 @@
+"""Clouds: droplets, precipitation, and the aerosol that they remove."""

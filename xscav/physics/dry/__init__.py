@@ -1,0 +1,1 @@
+"""Dry deposition: the land classes, and a file for each scheme."""

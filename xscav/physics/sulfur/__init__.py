@@ -1,0 +1,1 @@
+"""SO2 in cloud water and rain."""
