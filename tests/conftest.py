@@ -1,6 +1,7 @@
 import os
 from pathlib import Path
 
+import dask
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -20,3 +21,11 @@ def shared():
     if os.environ.get("CI"):
         pytest.fail(reason)
     pytest.skip(reason)
+
+
+@pytest.fixture(autouse=True)
+def _in_this_thread(request):
+    """In the folders that test reading, warnings that a chunk gives then reach pytest.warns in order."""
+    reads = request.path.parent.name in ("models", "files", "frame", "fields", "units")
+    with dask.config.set({"scheduler": "synchronous"} if reads else {}):
+        yield

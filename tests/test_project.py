@@ -13,14 +13,14 @@ import pytest
 
 import xscav
 from xscav.accessor import ScavAccessor
-from xscav.operators import dry, removal, wet_schemes
 from xscav.physics.dry import land_classes
 from xscav.recipe import reading
+from xscav.schemes import below_cloud, dry, in_cloud
 
 ROOT = Path(__file__).parents[1]
 LAYERS = [
-    *("version", "errors", "toml_files", "physics", "kernels", "models", "fields", "files", "studies", "operators"),
-    *("accessor", "plot", "recipe", "cli", "__main__"),
+    *("version", "errors", "toml_files", "physics", "kernels", "lazy", "units", "models", "frame", "fields", "files"),
+    *("schemes", "operators", "budgets", "accessor", "plot", "studies", "recipe", "cli", "__main__"),
 ]
 
 
@@ -45,7 +45,7 @@ def test_imports_run_downwards():
 
 
 def test_physics_knows_only_numpy_and_scipy():
-    used = {name[0] for path in (ROOT / "xscav" / "physics").glob("*.py") for name in imports(path)}
+    used = {name[0] for path in (ROOT / "xscav" / "physics").rglob("*.py") for name in imports(path)}
     assert used - sys.stdlib_module_names <= {"numpy", "scipy", "xscav"}
 
 
@@ -70,7 +70,7 @@ def test_the_api_page_has_every_public_call_with_its_arguments():
 
 
 def test_the_docs_name_every_scheme_land_class_and_task():
-    for name in (*wet_schemes._RESERVED, *dry.SCHEMES, *removal.IN_CLOUD_SCHEMES):
+    for name in (*below_cloud._RESERVED, *dry.SCHEMES, *in_cloud.SCHEMES):
         assert f"\n| `{name}`" in page("schemes.md")
     for code, name in land_classes.NAMES.items():
         assert f"{code} {name}" in page("schemes.md")
@@ -105,3 +105,14 @@ def test_an_install_that_cannot_be_written_to(tmp_path, user_cache):
     assert Path(where).samefile(tmp_path / "xscav" / "__init__.py")
     assert float(value) == pytest.approx(10**-6.2609, rel=1e-5)  # a0 of Wang's Table 8
     assert any(tmp_path.rglob("*.nbc")) == user_cache
+
+
+def test_nothing_but_the_commands_and_the_public_names_import_the_studies():
+    for path in (ROOT / "xscav").rglob("*.py"):
+        if any(name[:2] == ["xscav", "studies"] for name in imports(path)):
+            assert path.relative_to(ROOT / "xscav").parts[0] in ("studies", "recipe", "cli", "__init__.py")
+
+
+def test_the_kernels_know_no_scheme_by_name():
+    used = {name[-1] for path in (ROOT / "xscav" / "kernels").glob("*.py") for name in imports(path)}
+    assert not [name for name in used if re.search(r"\d{4}$", name)]

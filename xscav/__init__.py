@@ -2,15 +2,15 @@
 
 from xscav import accessor, plot  # noqa: F401
 from xscav.errors import AssumptionWarning, InputError, RangeWarning, UnitsError
-from xscav.fields.catalogue import Species
+from xscav.fields.aerosol.catalogue import Species
+from xscav.fields.aerosol.particles import Lognormal
 from xscav.fields.land_use import Canopy
-from xscav.fields.particles import Lognormal
 from xscav.files.opening import open_model
 from xscav.files.writing import save
-from xscav.operators.wet_schemes import PowerLaw, register_wet_scheme
+from xscav.schemes.below_cloud import PowerLaw, register_wet_scheme
+from xscav.schemes.theory.formulation import Formulation
 from xscav.studies import field_data
 from xscav.studies.ensemble import ensemble, spread_by_term
-from xscav.studies.formulation import Formulation
 from xscav.studies.refit import fit_scheme
 from xscav.studies.ridge import ridge
 from xscav.studies.sample import sample_dataset

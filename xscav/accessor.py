@@ -5,15 +5,16 @@ from typing import Any, Literal
 
 import xarray as xr
 
-from xscav.fields.catalogue import Selection
+from xscav.budgets import budget, depletion, deposition
+from xscav.budgets.options import PROCESSES, Options
+from xscav.budgets.regions import Regions
+from xscav.fields.aerosol.catalogue import Selection
+from xscav.fields.aerosol.particles import Lognormal, OutOfRange, Size
 from xscav.fields.derived import inputs_of
-from xscav.fields.particles import Lognormal, OutOfRange, Size
-from xscav.fields.quantities import Quantity
-from xscav.operators import activation, budget, depletion, deposition, dry, inspection, sulfur, uncertainty, wet
-from xscav.operators.droplets import Ccn
-from xscav.operators.regions import Regions
-from xscav.operators.removal import PROCESSES, Options
-from xscav.operators.wet_schemes import Schemes
+from xscav.fields.droplets import Ccn
+from xscav.operators import activation, dry, inspection, sulfur, uncertainty, wet
+from xscav.schemes.below_cloud import Schemes
+from xscav.units.quantities import Quantity
 
 Oxidation = Literal["maahs_martin", "hoffmann"]
 
@@ -136,8 +137,17 @@ class ScavAccessor:
             oxidation: A rate law, to add `sulfate_production` and `so2_washout` as terms of their own.
             **inputs: Also `release`, `out_of_range` and the settings of `dry_vd`.
         """
-        options = Options.take_from(inputs, processes, element, scheme, dry_scheme, in_cloud_scheme)
-        return deposition.deposition(inputs_of(self._ds, inputs), species, options, details, oxidation)
+        options = Options.take_from(
+            inputs,
+            processes=processes,
+            element=element,
+            scheme=scheme,
+            dry_scheme=dry_scheme,
+            in_cloud_scheme=in_cloud_scheme,
+        )
+        return deposition.deposition(
+            inputs_of(self._ds, inputs), species, options, details=details, oxidation=oxidation
+        )
 
     def budget(
         self,
@@ -166,9 +176,24 @@ class ScavAccessor:
             gaps: Whether holes in the times are left out, and shown in `coverage`, or filled.
             quantiles: Add `below_cloud_range` and `total_range`, across the theoretical members' own budgets.
         """
-        options = Options.take_from(inputs, processes, element, scheme, dry_scheme, in_cloud_scheme)
+        options = Options.take_from(
+            inputs,
+            processes=processes,
+            element=element,
+            scheme=scheme,
+            dry_scheme=dry_scheme,
+            in_cloud_scheme=in_cloud_scheme,
+        )
         return budget.budget(
-            inputs_of(self._ds, inputs), species, options, details, regions, freq, gaps, quantiles, oxidation
+            inputs_of(self._ds, inputs),
+            species,
+            options,
+            details=details,
+            regions=regions,
+            freq=freq,
+            gaps=gaps,
+            quantiles=quantiles,
+            oxidation=oxidation,
         )
 
     def deplete(
@@ -186,7 +211,14 @@ class ScavAccessor:
 
         Gives `concentration` [kg m-3]; and `remaining`, each process and their `total` so far [kg m-2].
         """
-        options = Options.take_from(inputs, processes, element, scheme, dry_scheme, in_cloud_scheme)
+        options = Options.take_from(
+            inputs,
+            processes=processes,
+            element=element,
+            scheme=scheme,
+            dry_scheme=dry_scheme,
+            in_cloud_scheme=in_cloud_scheme,
+        )
         return depletion.deplete(inputs_of(self._ds, inputs), species, options)
 
     def wet_uncertainty(

@@ -5,7 +5,7 @@ import sys
 import time
 from pathlib import Path
 
-sys.path.insert(0, str(Path(__file__).resolve().parents[2] / "tests" / "cloud"))
+sys.path.insert(0, str(Path(__file__).resolve().parents[2] / "tests" / "physics" / "cloud"))
 import cases
 from cases import CLOUDS, deposited, in_cloud_mean, run
 

@@ -15,11 +15,12 @@ from xscav.kernels import wet
 from xscav.kernels.sizes import Sizes
 from xscav.physics.below_cloud import field_fits, wang2014
 from xscav.physics.constants import MICROMETRE, MM_PER_HOUR
+from xscav.schemes.theory.fitted import henzing_scheme
+from xscav.schemes.theory.formulation import Formulation
+from xscav.schemes.theory.tabulated import scheme_for
+from xscav.schemes.theory.terms import DENSITY, PHASES, PRESSURE
 from xscav.studies.ensemble import ensemble, spread_by_term
-from xscav.studies.formulation import Formulation
-from xscav.studies.refit import fit_scheme, henzing_scheme
-from xscav.studies.tabulated import scheme_for
-from xscav.studies.terms import DENSITY, PHASES, PRESSURE
+from xscav.studies.refit import fit_scheme
 
 MICRONS = np.round(np.geomspace(1e-3, 1e2, 101), 12)
 SNOW = PHASES["snow"].roles

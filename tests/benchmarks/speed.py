@@ -22,10 +22,10 @@ import xarray as xr
 import xscav
 from xscav.kernels.sizes import Sizes
 from xscav.operators import dry as dry_operator
-from xscav.operators import wet_schemes
 from xscav.physics.air import lognormal
 from xscav.physics.below_cloud import wang2014
 from xscav.physics.dry import land_classes, petroff_zhang2010, resistances
+from xscav.schemes import below_cloud
 
 SHAPE, DIMS = (8, 250, 500), ("time", "y", "x")
 SIZES = np.geomspace(0.01e-6, 30e-6, 16)
@@ -116,7 +116,7 @@ def plain_mode(ds, median, what):
                 scheme.over_sizes,
                 lambda d, s=scheme: wang2014.coefficient(d, ds[s.phase].values.astype(float), s.constants),
             )
-            for scheme in wet_schemes.SCHEMES["wang2014"].values()
+            for scheme in below_cloud.SCHEMES["wang2014"].values()
         )
 
 

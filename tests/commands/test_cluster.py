@@ -11,7 +11,7 @@ from distributed import Client, LocalCluster
 
 import xscav
 from xscav.files import writing
-from xscav.operators import wet_schemes
+from xscav.schemes import below_cloud
 
 SAMPLE = "sample_data/winter_storm.nc"
 
@@ -24,7 +24,7 @@ def cluster():
 
 
 def test_a_cluster_agrees_with_threads_also_on_a_users_scheme(xscav_command, cluster, monkeypatch):
-    monkeypatch.setitem(wet_schemes.SCHEMES, "mine", {})
+    monkeypatch.setitem(below_cloud.SCHEMES, "mine", {})
     xscav.register_wet_scheme("mine", lambda d, r: 1e-5 * d * r, diameter_units="um", rate_units="mm/h")
     budget = xscav.open_model(SAMPLE, chunks={"time": 3}).scav.budget(scheme=["wang2014", "mine"], freq="12h")
     expected = budget.compute(scheduler="threads")

@@ -11,8 +11,8 @@ from builders import rows
 
 import xscav
 from xscav.files import writing
-from xscav.operators import dry, removal, wet_schemes
 from xscav.recipe import resume
+from xscav.schemes import below_cloud, dry, in_cloud
 
 SAMPLE = "sample_data/winter_storm.nc"
 RECIPE = f"format = 1\n[input]\nfiles = '{SAMPLE}'\n[budget]\nspecies = 'dust'\noutput = 'out.csv'\n"
@@ -49,7 +49,7 @@ def test_inspect_wet_dry_and_schemes(xscav_command):
         np.testing.assert_array_equal(wet.wet_lambda, ds.scav.wet_lambda(["2.5 um", "1 um"], surface=True))
         np.testing.assert_array_equal(velocity.dry_vd, ds.scav.dry_vd(land_use="crops", density="2000 kg m-3"))
     listing = xscav_command("schemes")
-    assert all(name in listing for name in (*wet_schemes.SCHEMES, *dry.SCHEMES, *removal.IN_CLOUD_SCHEMES))
+    assert all(name in listing for name in (*below_cloud.SCHEMES, *dry.SCHEMES, *in_cloud.SCHEMES))
 
 
 def test_a_budget_in_every_format(xscav_command):

@@ -5,7 +5,7 @@ import numpy as np
 import xarray as xr
 
 import xscav
-from xscav.fields import aerosol, catalogue
+from xscav.fields.aerosol import catalogue, inventory
 from xscav.fields.derived import inputs_of
 
 G, R = 9.81, 287.04
@@ -62,7 +62,7 @@ def resolved(ds, species, **keywords):
     """A species's one bin, and its dry particles."""
     inputs = inputs_of(ds, keywords)
     (entry,) = catalogue.select(inputs, species)
-    (part,) = aerosol.resolve(inputs, entry, tuple(ds.dims)).bins
+    (part,) = inventory.resolve(inputs, entry, tuple(ds.dims)).bins
     return part, part.population.dry
 
 

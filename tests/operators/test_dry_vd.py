@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 import xscav
 from xscav.models.land_maps import CLASSIFICATIONS
-from xscav.operators import dry
 from xscav.physics.dry.land_classes import NAMES
+from xscav.schemes import dry
 
 POINT = xr.Dataset()
 AIR = {"friction_velocity": "0.4 m/s", "temperature": "293 K", "air": "fixed"}

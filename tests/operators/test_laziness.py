@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import xscav
-from xscav.fields import lazy
+from xscav import lazy
 from xscav.operators import results
 
 CALLS = {

@@ -5,7 +5,7 @@ import xarray as xr
 from builders import field, nothing_computes, weather
 
 import xscav
-from xscav.fields import units
+from xscav.units import unit_strings
 
 SPELLINGS = {
     "surface_air_temperature": (
@@ -70,12 +70,13 @@ def test_every_spelling_gives_the_same_field(name, text):
     ],
 )
 def test_scales(text, target, scale):
-    assert units.scale_to(text, target) == pytest.approx(scale)
+    assert unit_strings.scale_to(text, target) == pytest.approx(scale)
 
 
 def test_an_elements_mass_is_told_from_siemens_and_newtons():
     found = [
-        units.element(text) for text in ("mgS m-2", "kg N ha-1", "ugN/m3", "KG/M2/S", "N m-2", "kg s-1", "KG M-2 S-1")
+        unit_strings.element(text)
+        for text in ("mgS m-2", "kg N ha-1", "ugN/m3", "KG/M2/S", "N m-2", "kg s-1", "KG M-2 S-1")
     ]
     assert found == ["S", "N", "N", None, None, None, None]
 

@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 import xscav
-from xscav.operators import wet_schemes
+from xscav.schemes import below_cloud
 
 SLINN = xscav.Formulation("rain", spectrum="marshall_palmer1948", fall_speed="beard1976", efficiency="slinn1984")
 WEATHER = {"temperature": "285 K", "pressure": "950 hPa"}
@@ -25,7 +25,7 @@ CALLS = {
     ("is_mode", "varying"), [(False, "median"), (False, "density"), (True, "median"), (True, "sigma")]
 )
 def test_each_cell_gets_what_its_particles_would_as_constants(call, is_mode, varying, monkeypatch):
-    monkeypatch.setitem(wet_schemes.SCHEMES, "own", {})
+    monkeypatch.setitem(below_cloud.SCHEMES, "own", {})
     xscav.register_wet_scheme("own", lambda size, rate: 1e-5 * size * rate, diameter_units="um", rate_units="mm/h")
     method, keywords, tolerance = CALLS[call]
     fields = {

@@ -7,11 +7,11 @@ from hypothesis import strategies as st
 from scipy.integrate import quad
 
 import xscav
-from xscav.operators import wet_schemes
 from xscav.physics.below_cloud import wang2014
+from xscav.schemes import below_cloud
 
 POINT = xr.Dataset()
-BUILT_IN = [scheme for name, phases in wet_schemes.SCHEMES.items() for scheme in phases.values() if scheme.compiled]
+BUILT_IN = [scheme for name, phases in below_cloud.SCHEMES.items() for scheme in phases.values() if scheme.compiled]
 
 
 def at(diameter, **keywords):
@@ -99,7 +99,7 @@ def test_a_scheme_for_each_phase_and_several_to_compare():
 
 
 def test_a_users_own_scheme(monkeypatch):
-    monkeypatch.setitem(wet_schemes.SCHEMES, "mine", {})
+    monkeypatch.setitem(below_cloud.SCHEMES, "mine", {})
     xscav.register_wet_scheme("mine", lambda d, r: 1e-5 * d**2 * r, diameter_units="um", rate_units="mm/h")
     rates = field([0, 3.0], "mm/h").chunk(1)
     np.testing.assert_allclose(at(["1 um", "2 um"], scheme="mine", rain=rates), [[0, 3e-5], [0, 12e-5]])

@@ -11,11 +11,11 @@ from rich import box
 from rich.table import Table
 from rich.text import Text
 
-from xscav.fields import times
-from xscav.fields.times import DAY
+from xscav.frame import times
+from xscav.frame.times import DAY
 from xscav.models import registry
-from xscav.operators import dry, removal, wet_schemes
 from xscav.physics.constants import MICROMETRE
+from xscav.schemes import below_cloud, dry, in_cloud
 
 MOST_ROWS = 60
 _LABELS = ("scheme", "species", "quantile", "diameter", "median", "land_class")
@@ -103,8 +103,8 @@ def schemes() -> list[Table]:
         low, high = (limit / MICROMETRE for limit in limits)
         return "any" if high == np.inf else f"{low:g}" if low == high else f"{low:g} to {high:g}"
 
-    wet = [scheme for by_phase in wet_schemes.SCHEMES.values() for scheme in by_phase.values()]
-    wet += [make() for make in wet_schemes.REFITS.values()]
+    wet = [scheme for by_phase in below_cloud.SCHEMES.values() for scheme in by_phase.values()]
+    wet += [make() for make in below_cloud.REFITS.values()]
     listings: dict[str, tuple[Sequence[str], Sequence[Sequence[str]]]] = {
         "Below cloud (scheme=)": (
             ("name", "phase", "sizes, um", "source"),
@@ -116,7 +116,7 @@ def schemes() -> list[Table]:
         ),
         "In cloud (in_cloud_scheme=)": (
             ("name", "source"),
-            [(name, each.citation) for name, each in removal.IN_CLOUD_SCHEMES.items()],
+            [(name, each.citation) for name, each in in_cloud.SCHEMES.items()],
         ),
         "Models (model=)": (("name", "reads"), [(each.name, each.title) for each in registry.built_in().values()]),
     }

@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xscav import lazy
 from xscav.errors import InputError, warn
-from xscav.fields import lazy, quantities, times
-from xscav.fields.times import DAY, Time
+from xscav.frame import times
+from xscav.frame.times import DAY, Time
+from xscav.units import quantities
 
 RUNNING = ("since_start", "daily_reset")
 

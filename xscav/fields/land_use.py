@@ -9,15 +9,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xscav import lazy
 from xscav.errors import InputError, choose, one_of
-from xscav.fields import lazy, quantities, reading, sources, times
+from xscav.fields import reading, sources
 from xscav.fields.lookup import Inputs, Source, is_word
-from xscav.fields.quantities import Quantity
 from xscav.fields.vocabulary import VOCABULARY
+from xscav.frame import times
 from xscav.kernels.loops import Array
 from xscav.models.land_maps import CLASSIFICATIONS
 from xscav.physics.dry import land_classes
 from xscav.physics.dry.land_classes import NAMES, Stand
+from xscav.units import quantities
+from xscav.units.quantities import Quantity
 
 CLASS = "_class"
 _CODES = {name: code for code, name in NAMES.items()}

@@ -10,13 +10,15 @@ from typing import Any, TypeVar
 import numpy as np
 import xarray as xr
 
+from xscav import lazy
 from xscav.errors import InputError, suggestion
-from xscav.fields import lazy, quantities, times, vertical
-from xscav.fields.grid import Grid
 from xscav.fields.provenance import Field, Missing, Problems
 from xscav.fields.vocabulary import OPTIONS, VOCABULARY, Term
+from xscav.frame import times, vertical
+from xscav.frame.grid import Grid
 from xscav.models import marks, registry
 from xscav.models.profile import Table, applies
+from xscav.units import quantities
 
 T = TypeVar("T")
 Derived = tuple[xr.Variable, str] | None  # the values and how they were made, or None if that way is not open

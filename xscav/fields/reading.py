@@ -11,9 +11,10 @@ import numpy as np
 import xarray as xr
 from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
+from xscav import lazy
 from xscav.errors import InputError, UnitsError
-from xscav.fields import lazy, units
 from xscav.fields.vocabulary import Term
+from xscav.units import unit_strings
 
 PACKING = "xscav_packing"  # in a variable's encoding: the coarsest step of its packed values
 SOURCES = "xscav_sources"  # in a variable's encoding: (its name there, the files that hold it)
@@ -130,17 +131,9 @@ def conversion(text: str, term: Term, label: str) -> tuple[float, float]:
             return 1.0, 0.0
         raise UnitsError(f"{label} is in {text!r}, but must be in degrees north or east.")
     for other, factor in term.also.items():
-        if (scale := converts(text, other)) is not None:
+        if (scale := unit_strings.converts(text, other)) is not None:
             return scale * factor, 0.0
-    return units.conversion(text, term.units, label, water=term.water)
-
-
-def converts(text: str, target: str, *, water: bool = False) -> float | None:
-    """The factor to these SI units, or None if there is none or the string cannot be read."""
-    try:
-        return units.scale_to(text, target, water=water)
-    except UnitsError:
-        return None
+    return unit_strings.conversion(text, term.units, label, water=term.water)
 
 
 def read(variable: xr.Variable, how: Reading) -> xr.Variable:

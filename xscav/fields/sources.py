@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xscav import lazy
 from xscav.errors import InputError, UnitsError
-from xscav.fields import accumulation, lazy, reading
+from xscav.fields import accumulation, reading
 from xscav.fields.lookup import Inputs, Source
 from xscav.fields.reading import Reading
 from xscav.fields.vocabulary import Term
 from xscav.models import marks
 from xscav.models.profile import Table
+from xscav.units import unit_strings
 
 _CORRECTIONS: dict[str, Any] = {
     "negative_is_zero": functools.partial(np.maximum, 0),
@@ -72,10 +74,10 @@ def _part(inputs: Inputs, name: str, term: Term, label: str, variable: xr.Variab
     text = units_text(inputs, variable, entry, term, label)
     before = next((correct for key, correct in _CORRECTIONS.items() if entry.get(key)), None)
     how = Reading(term, label, text, entry.get("scale", 1.0), entry.get("offset", 0.0), before, sources)
-    if term.amount and (scale := reading.converts(text, f"{term.units} s", water=term.water)) is not None:
+    if term.amount and (scale := unit_strings.converts(text, f"{term.units} s", water=term.water)) is not None:
         return _rate(inputs, name, variable, entry, replace(how, scale=how.scale * scale))
     per_kg = {"kg m-3": "kg kg-1", "kg m-3 s-1": "s-1", "m-3": "kg-1"}[term.units] if term.per_air else None
-    if per_kg and (scale := reading.converts(text, per_kg)) is not None:
+    if per_kg and (scale := unit_strings.converts(text, per_kg)) is not None:
         ratio = reading.read(variable, replace(how, scale=how.scale * scale))
         return lazy.apply(np.multiply, ratio, air_density_beside(inputs, ratio), dtype=lazy.leading_dtype(ratio))
     scale, offset = reading.conversion(text, term, label)

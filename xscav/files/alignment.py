@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xscav.fields import lazy, times
+from xscav import lazy
+from xscav.frame import times
 from xscav.kernels.loops import Array
 
 _SLACK = 0.5  # s

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xscav.fields import times
-from xscav.fields.grid import savable
+from xscav.frame import times
+from xscav.frame.grid import savable
 from xscav.version import __version__
 
 _KEPT = ("standard_name", "long_name", "units", "axis", "positive", "bounds", "units_metadata")

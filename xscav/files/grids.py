@@ -10,8 +10,8 @@ import numpy as np
 import xarray as xr
 
 from xscav.errors import InputError
-from xscav.fields.grid import same_values, span
 from xscav.files.headers import File, is_position
+from xscav.frame.grid import same_values, span
 from xscav.models.profile import Profile
 
 # Where files have no coordinates, as CMAQ's do not, these place the grid.

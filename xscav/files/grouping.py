@@ -12,12 +12,12 @@ import numpy as np
 import xarray as xr
 
 from xscav.errors import InputError, warn
-from xscav.fields import times
-from xscav.fields.grid import span
 from xscav.files import grids, series
 from xscav.files.alignment import Axis
 from xscav.files.headers import File
 from xscav.files.series import Piece
+from xscav.frame import times
+from xscav.frame.grid import span
 from xscav.models import marks
 
 

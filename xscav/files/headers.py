@@ -10,9 +10,9 @@ import numpy as np
 import xarray as xr
 
 from xscav.errors import InputError
-from xscav.fields import times
 from xscav.files import netcdf, stored
 from xscav.files.series import NAME, UNTOUCHED, Piece
+from xscav.frame import times
 from xscav.kernels.loops import Array
 from xscav.models import marks, registry
 from xscav.models.profile import Profile, applies

@@ -8,12 +8,13 @@ import numpy as np
 import xarray as xr
 
 from xscav.errors import InputError, warn
-from xscav.fields import accumulation, times
-from xscav.fields.grid import span
+from xscav.fields import accumulation
 from xscav.files import alignment, grids
 from xscav.files.alignment import Axis
 from xscav.files.grouping import Collection
 from xscav.files.headers import File
+from xscav.frame import times
+from xscav.frame.grid import span
 from xscav.kernels.loops import Array
 from xscav.models import marks
 from xscav.models.profile import Profile

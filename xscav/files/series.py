@@ -11,9 +11,11 @@ import numpy as np
 import xarray as xr
 
 from xscav.errors import InputError, UnitsError
-from xscav.fields import reading, times, units
+from xscav.fields import reading
 from xscav.files.stored import Source
+from xscav.frame import times
 from xscav.models import marks
+from xscav.units import unit_strings
 
 CHUNK_VALUES = 2**21  # in a chunk of the largest variable: enough to outweigh a task's cost, and near the cache
 CHUNK_FILES = 16  # in a chunk at most, so that they are still open when its next variable is read
@@ -93,10 +95,14 @@ def plan_chunks(
 
 def _same_units(a: str, b: str) -> bool:
     try:
-        one, other = units.parse(a), units.parse(b)
+        one, other = unit_strings.parse(a), unit_strings.parse(b)
     except UnitsError:
         return False
-    alike = one.powers == other.powers and one.ratio_of == other.ratio_of and units.element(a) == units.element(b)
+    alike = (
+        one.powers == other.powers
+        and one.ratio_of == other.ratio_of
+        and unit_strings.element(a) == unit_strings.element(b)
+    )
     return alike and math.isclose(one.scale, other.scale)
 
 

@@ -15,8 +15,8 @@ import numpy as np
 import xarray as xr
 
 from xscav.errors import InputError
-from xscav.fields import times
 from xscav.files.conventions import conforming
+from xscav.frame import times
 
 SLAB = 2**28  # bytes of a lazy result that are held at a time on the way to a NetCDF file
 MOST_ROWS = 2_000_000  # of a CSV file

@@ -11,7 +11,7 @@ import numpy as np
 from xscav.kernels import loops
 from xscav.kernels.loops import Array, Formula
 from xscav.kernels.sizes import Chunk, SizeResolved, Sizes, select
-from xscav.physics.dry import petroff_zhang2010, resistances
+from xscav.physics.dry import resistances
 from xscav.physics.dry.resistances import Components, Surface, Weather
 
 _BENDS = (3e-6, 30e-6)  # m; turbulent impaction saturates between these, so a mode needs more nodes there
@@ -26,8 +26,8 @@ class DryScheme:
     canopies: Callable[[int, float], Sequence[tuple[float, int, Any]]]
     cell_terms: Formula
     transfer: Formula
+    diameter_range: tuple[float, float]  # m
     has_phoresis: bool = False
-    diameter_range: tuple[float, float] = petroff_zhang2010.DIAMETER_RANGE
 
     def over_sizes(self, *, exact_height: bool = False, components: bool = False) -> SizeResolved:
         value = _value(self.transfer, exact_height, components)

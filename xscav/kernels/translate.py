@@ -102,7 +102,7 @@ class _Rewriter(ast.NodeTransformer):
         elif isinstance(value, float | int | np.number):
             self.depends_on.append(value)
         elif isinstance(value, type):
-            self.depends_on.append(getattr(value, "_fields", None))
+            self.depends_on.append((value.__module__, getattr(value, "_fields", None)))
         return self.real(value) if isinstance(value, float) else value
 
 
@@ -126,7 +126,8 @@ def translate(function: Callable[..., Any], real: type) -> Translation:
     scope = {"__name__": function.__module__, **rewriter.values}
     module = ast.fix_missing_locations(ast.Module([definition], []))
     exec(compile(module, function.__code__.co_filename, "exec"), scope)
-    fingerprint = digest(inspect.getsource(function), ast.dump(definition), rewriter.depends_on, real.__name__)
+    source = (function.__module__, inspect.getsource(function))  # cached code imports its module by name
+    fingerprint = digest(*source, ast.dump(definition), rewriter.depends_on, real.__name__)
     rewritten = scope[definition.name]
     rewritten.__qualname__ = f"{definition.name}_{fingerprint}"
     inlined = numba.njit(forceinline=True, no_cpython_wrapper=True, **OPTIONS)(rewritten)

@@ -11,8 +11,7 @@ from xscav.errors import RangeWarning, warn
 from xscav.kernels import loops
 from xscav.kernels.loops import Array, Formula
 from xscav.kernels.sizes import Chunk, SizeResolved, Sizes, select
-from xscav.physics.below_cloud import field_fits, power_law, wang2014
-from xscav.physics.constants import MM_PER_HOUR, Real
+from xscav.physics.constants import MM_PER_HOUR, ROUNDING, Real
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,36 +51,6 @@ class WetScheme:
             needs_float64=self.needs_float64,
             compiled=self.compiled,
         )
-
-
-def wang_scheme(name: str, phase: str, citation: str, fit: wang2014.Fit) -> WetScheme:
-    """A scheme of the form of Wang et al. 2014."""
-    formulas = (wang2014.size_terms, power_law.cell_terms, power_law.coefficient)
-    return WetScheme(name, phase, citation, *formulas, fit, wang2014.DIAMETER_RANGE, (fit.break_diameter,))
-
-
-def power_law_scheme(name: str, phase: str, citation: str, law: power_law.Law, sizes: tuple[float, float]) -> WetScheme:
-    formulas = (power_law.size_terms, power_law.cell_terms, power_law.coefficient)
-    return WetScheme(name, phase, citation, *formulas, law, sizes, tuple(law.diameters[1:-1]), needs_float64=False)
-
-
-def field_scheme(
-    name: str, phase: str, citation: str, fit: field_fits.FieldFit, sizes: tuple[float, float], **more: Any
-) -> WetScheme:
-    humid = fit.humidity_slope != 0
-    cell_terms = field_fits.humidity_terms if humid else field_fits.rate_terms
-    formulas = (field_fits.size_terms, cell_terms, field_fits.coefficient)
-    return WetScheme(
-        name,
-        phase,
-        citation,
-        *formulas,
-        fit,
-        sizes,
-        needs=("relative_humidity",) * humid,
-        least_rate=field_fits.TRACE,
-        **more,
-    )
 
 
 class Phase(NamedTuple):
@@ -166,7 +135,7 @@ def _add_phase(out: Array, phase: Phase, wet_fraction: Array, exposed: Array, sl
         return
     falling = (phase.rate[slab][pick], wet_fraction[pick], exposed[pick])
     share, rate = loops.evaluate(_wet_part, *falling, dtype=out.dtype, constants=(scheme.least_rate,))
-    if scheme.highest_rate < np.inf and rate.max() > scheme.highest_rate * wang2014.ROUNDING:
+    if scheme.highest_rate < np.inf and rate.max() > scheme.highest_rate * ROUNDING:
         limit = scheme.highest_rate / MM_PER_HOUR
         warn(f"{scheme.name} was fitted to rates up to {limit:g} mm/h, and is extrapolated above.", RangeWarning)
     arguments = (rate, *(need[slab][pick] for need in phase.needs))

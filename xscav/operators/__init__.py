@@ -1,1 +1,1 @@
-"""One job each: fields in, a kernel, a labelled result out."""
+"""One coefficient each: fields in, a kernel, a labelled result out."""

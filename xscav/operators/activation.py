@@ -6,19 +6,20 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xscav import lazy
 from xscav.errors import InputError, choose
-from xscav.fields import lazy, particles
+from xscav.fields import droplets
+from xscav.fields.aerosol import particles
+from xscav.fields.aerosol.particles import Lognormal
+from xscav.fields.droplets import Ccn
 from xscav.fields.lookup import Inputs
-from xscav.fields.particles import Lognormal
 from xscav.fields.provenance import Problems
-from xscav.fields.quantities import Quantity
 from xscav.fields.vocabulary import KAPPA
 from xscav.kernels import loops
-from xscav.operators import droplets, results
-from xscav.operators.droplets import Ccn
+from xscav.operators import results
 from xscav.physics.cloud import twomey1959
-from xscav.physics.cloud.twomey1959 import Activation
-from xscav.studies.ridge.state import AEROSOL_MEDIAN, AEROSOL_NUMBER, AEROSOL_WIDTH
+from xscav.physics.cloud.twomey1959 import AEROSOL_MEDIAN, AEROSOL_NUMBER, AEROSOL_WIDTH, Activation
+from xscav.units.quantities import Quantity
 
 _RULES = {"largest_first": "mass_share", "critical_size": "least_mass_share"}
 

@@ -8,36 +8,29 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xscav import lazy
 from xscav.errors import InputError, choose, one_of
-from xscav.fields import land_use, lazy, particles, quantities
+from xscav.fields import land_use
+from xscav.fields.aerosol import particles
+from xscav.fields.aerosol.particles import Particles, Size
 from xscav.fields.derived.column import near_ground
 from xscav.fields.land_use import CANOPY_KINDS, CLASS, Canopy, LandClass, LandUse, Legend
 from xscav.fields.lookup import Inputs
-from xscav.fields.particles import Particles, Size
 from xscav.fields.provenance import Problems
-from xscav.fields.quantities import Quantity
 from xscav.kernels import dry as kernel
 from xscav.kernels.dry import DryJob, DryScheme, Land, Patch
 from xscav.kernels.sizes import Sizes
 from xscav.operators import results
-from xscav.operators.wet_schemes import listed
 from xscav.physics.air import surface_layer
 from xscav.physics.constants import STANDARD_PRESSURE
-from xscav.physics.dry import land_classes, petroff_zhang2010, zhang2001
+from xscav.physics.dry import land_classes, petroff_zhang2010
 from xscav.physics.dry.land_classes import ICE, OPEN_WATER, STANDS, SWAMP
 from xscav.physics.dry.resistances import Choices, Components, Surface, Weather
+from xscav.schemes.below_cloud import listed
+from xscav.schemes.dry import SCHEMES
+from xscav.units import quantities
+from xscav.units.quantities import Quantity
 
-_PZ, _Z = petroff_zhang2010, zhang2001
-SCHEMES = {
-    scheme.name: scheme
-    for scheme in (
-        DryScheme(
-            "petroff_zhang2010", "Petroff & Zhang 2010", _PZ.canopies, _PZ.cell_terms, _PZ.transfer, has_phoresis=True
-        ),
-        DryScheme("zhang2001", "Zhang et al. 2001", _Z.canopies, _Z.cell_terms, _Z.transfer),
-        DryScheme("emerson2020", "Emerson et al. 2020", _Z.emerson_canopies, _Z.cell_terms, _Z.transfer),
-    )
-}
 _DESCRIPTIONS = {
     "vd": "dry deposition velocity, settling included",
     "settling": "gravitational settling velocity",

@@ -8,8 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from xscav import lazy
 from xscav.errors import InputError, suggestion
-from xscav.fields import catalogue, land_use, lazy
+from xscav.fields import land_use
+from xscav.fields.aerosol import catalogue
 from xscav.fields.derived import precipitation
 from xscav.fields.land_use import CLASS, Legend
 from xscav.fields.lookup import Inputs

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xscav import lazy
 from xscav.errors import InputError, warn
-from xscav.fields import lazy, times
+from xscav.fields.aerosol.particles import Particles
 from xscav.fields.lookup import Inputs
-from xscav.fields.particles import Particles
 from xscav.fields.vocabulary import OPTIONS
+from xscav.frame import times
 from xscav.version import __version__
 
 LARGEST_CHUNK = 2**27  # bytes of output; more sizes than fit are split between chunks

@@ -6,17 +6,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xscav import lazy
 from xscav.errors import choose
-from xscav.fields import lazy, quantities
+from xscav.fields import droplets
 from xscav.fields.derived import precipitation
 from xscav.fields.lookup import Inputs
 from xscav.fields.provenance import Problems
 from xscav.kernels import loops
-from xscav.operators import droplets, results
-from xscav.operators.removal import Removal
+from xscav.operators import results
 from xscav.physics.cloud import drops
 from xscav.physics.sulfur import chemistry as chemistry
 from xscav.physics.sulfur import gas_transfer, oxidation
+from xscav.units import quantities
 
 _USUAL_DROPLET = 15e-6  # m
 _RAIN_PH = 5.0  # the paper's starting value
@@ -35,7 +36,7 @@ def _mean_size(water: Any, number: Any) -> Any:
     return np.where(number == 0, _USUAL_DROPLET, np.clip(np.cbrt(water / (drops.DROP_MASS * number)), 1e-6, 1e-4))
 
 
-def _production(inputs: Inputs, law: str) -> tuple[droplets.Cloud, dict[str, xr.Variable]]:
+def production(inputs: Inputs, law: str) -> tuple[droplets.Cloud, dict[str, xr.Variable]]:
     """The cell's mean production by each oxidant [kg m-3 s-1], and the pH."""
     problems, constants = Problems(), (choose("oxidation", law, oxidation.LAWS),)
     cloud, gases = problems.attempt(droplets.cloud, inputs), problems.attempt(inputs.require, "so2", "h2o2", "o3")
@@ -70,7 +71,7 @@ def _ph_of_rain(cloud_ph: Any, cloud_water: Any) -> Any:
     return ph
 
 
-def _washout(inputs: Inputs, cloud: droplets.Cloud, cloud_ph: xr.Variable) -> xr.Variable:
+def so2_washout(inputs: Inputs, cloud: droplets.Cloud, cloud_ph: xr.Variable) -> xr.Variable:
     """SO2 [kg m-2 s-1] in the rain that reaches the ground."""
     flux = precipitation.level_rates(inputs)[0]
     so2, *column = inputs.require("so2", "layer_thickness", "temperature", "pressure")
@@ -102,7 +103,7 @@ def _down_the_column(*fields: Any) -> Any:
 
 
 def sulfur(inputs: Inputs, law: str, washout: bool) -> xr.Dataset:
-    cloud, found = _production(inputs, law)
+    cloud, found = production(inputs, law)
     shares = droplets.in_cloudy_cells(
         chemistry.dissolved, cloud.water, found["ph"], cloud.water, cloud.temperature, clear=(0, 0, 0)
     )
@@ -122,7 +123,7 @@ def sulfur(inputs: Inputs, law: str, washout: bool) -> xr.Dataset:
         },
     }
     if washout:
-        washed = _washout(inputs, cloud, found["ph"])
+        washed = so2_washout(inputs, cloud, found["ph"])
         variables["so2_washout"] = (washed, "kg m-2 s-1", f"{TERMS['so2_washout']}, positive down")
     described = {
         name: (values, {"units": units, "long_name": text}) for name, (values, units, text) in variables.items()
@@ -130,22 +131,3 @@ def sulfur(inputs: Inputs, law: str, washout: bool) -> xr.Dataset:
     return results.dataset(
         inputs, described, results.provenance(inputs, {"scheme": law, "references": _CITATIONS[law]})
     )
-
-
-def terms(removal: Removal, law: str) -> dict[str, xr.Variable]:
-    """`TERMS` in kg m-2 s-1, as sulfate and SO2, or as sulfur if the call counts that."""
-    inputs = removal.inputs
-    cloud, found = _production(inputs, law)
-    made = lazy.apply(np.add, found["production_by_h2o2"], found["production_by_o3"])
-    inputs.assume("`sulfate_production` and `so2_washout` are not part of `total`")
-    fluxes = {
-        "sulfate_production": removal.column_sum(inputs.get("layer_thickness"), made),
-        "so2_washout": _washout(inputs, cloud, found["ph"]),
-    }
-    if removal.options.element != "S":
-        return fluxes
-    masses = (chemistry.SULFATE_MOLAR_MASS, gas_transfer.SO2.molar_mass)
-    return {
-        name: flux * (chemistry.SULFUR_MOLAR_MASS / mass)
-        for (name, flux), mass in zip(fluxes.items(), masses, strict=True)
-    }

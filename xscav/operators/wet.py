@@ -8,18 +8,20 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xscav.fields import lazy, particles
+from xscav import lazy
+from xscav.fields.aerosol import particles
+from xscav.fields.aerosol.particles import Particles, Size
 from xscav.fields.derived import precipitation
 from xscav.fields.derived.column import near_ground
 from xscav.fields.lookup import Inputs
-from xscav.fields.particles import Particles, Size
 from xscav.fields.provenance import Problems
-from xscav.fields.quantities import Quantity
 from xscav.kernels import wet as kernel
 from xscav.kernels.sizes import Sizes
 from xscav.kernels.wet import WetScheme
-from xscav.operators import results, wet_schemes
-from xscav.operators.wet_schemes import DEFAULT, PHASES, Pair, Schemes
+from xscav.operators import results
+from xscav.schemes import below_cloud
+from xscav.schemes.below_cloud import DEFAULT, PHASES, Pair, Schemes
+from xscav.units.quantities import Quantity
 
 _AT_THE_GROUND = {
     "temperature": "surface_air_temperature",
@@ -152,7 +154,7 @@ def wet_lambda(
     hygroscopicity: Quantity | None,
     out_of_range: str,
 ) -> xr.DataArray:
-    pairs = [wet_schemes.pair(each) for each in wet_schemes.listed(scheme)]
+    pairs = [below_cloud.pair(each) for each in below_cloud.listed(scheme)]
     weather, size = prepare(inputs, [pair.by_phase for pair in pairs], diameter, density, hygroscopicity, surface)
     for pair in pairs:
         record(inputs, pair, weather, out_of_range)

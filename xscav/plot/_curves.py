@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from xscav.errors import InputError
-from xscav.fields import times
+from xscav.frame import times
 from xscav.plot import _bars as bars
 from xscav.plot import _canvas as draw
 from xscav.plot import _data as data

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xscav.errors import InputError
-from xscav.fields import times
+from xscav.frame import times
 from xscav.plot import _words as words
 
 Result = xr.DataArray | xr.Dataset

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from xscav.errors import InputError
-from xscav.fields import vertical
+from xscav.frame import vertical
 from xscav.plot import _canvas as draw
 from xscav.plot import _data as data
 from xscav.plot import _words as words

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xscav.fields import reading, times
+from xscav.frame import times
+from xscav.units import unit_strings
 
 SIZES = ("diameter", "median")
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -46,7 +47,7 @@ def long_name(array: xr.DataArray) -> str:
 
 def metres(array: xr.DataArray) -> float | None:
     """The factor to metres, if the array is a length."""
-    return reading.converts(str(array.attrs.get("units", "")), "m")
+    return unit_strings.converts(str(array.attrs.get("units", "")), "m")
 
 
 def mass_unit(largest: float) -> tuple[str, float]:

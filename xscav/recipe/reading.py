@@ -11,13 +11,13 @@ from typing import Any
 from xscav import toml_files
 from xscav.accessor import ScavAccessor
 from xscav.errors import InputError, suggestion
-from xscav.fields.catalogue import Species
+from xscav.fields.aerosol.catalogue import Species
+from xscav.fields.aerosol.particles import Lognormal
 from xscav.fields.land_use import Canopy
-from xscav.fields.particles import Lognormal
 from xscav.fields.vocabulary import OPTIONS, VOCABULARY
 from xscav.operators.dry import Settings
-from xscav.operators.wet_schemes import PHASES, PowerLaw
-from xscav.studies.formulation import Formulation
+from xscav.schemes.below_cloud import PHASES, PowerLaw
+from xscav.schemes.theory.formulation import Formulation
 from xscav.studies.ridge import ridge
 from xscav.toml_files import key_problems
 

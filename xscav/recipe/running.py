@@ -12,9 +12,10 @@ import numpy as np
 import xarray as xr
 
 from xscav.errors import AssumptionWarning, InputError, suggestion, warn
-from xscav.fields import accumulation, times
+from xscav.fields import accumulation
 from xscav.files import netcdf, writing
 from xscav.files.opening import open_model
+from xscav.frame import times
 from xscav.models import registry
 from xscav.recipe import resume
 from xscav.recipe.reading import Plot, Recipe, Task

@@ -1,1 +1,1 @@
-"""Work that needs no model file."""
+"""What needs no model file. Only the public names and the commands import it."""

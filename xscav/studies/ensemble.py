@@ -7,10 +7,10 @@ import numpy as np
 import xarray as xr
 
 from xscav.errors import InputError, choose
-from xscav.fields import quantities
-from xscav.fields.quantities import Quantity
-from xscav.studies import terms
-from xscav.studies.formulation import LIMITS, Floats, Formulation, coefficients
+from xscav.schemes.theory import terms
+from xscav.schemes.theory.formulation import LIMITS, Floats, Formulation, coefficients
+from xscav.units import quantities
+from xscav.units.quantities import Quantity
 
 ASSUMPTIONS = {
     "rain": (

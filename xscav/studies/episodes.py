@@ -9,9 +9,9 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from xscav.errors import InputError, UnitsError
-from xscav.fields import quantities, units
-from xscav.fields.quantities import Quantity
 from xscav.physics.constants import MM_PER_HOUR
+from xscav.units import quantities, unit_strings
+from xscav.units.quantities import Quantity
 
 Array = NDArray[Any]
 
@@ -92,7 +92,9 @@ def _change(value: Quantity, target: str, name: str) -> float:
     if target == "degrees":
         array, target = _in_degrees(array, name).drop_attrs(), "1"
     elif target == "K":
-        scale, _ = units.conversion(quantities.units_of(array, target, name).removeprefix("delta_"), target, name)
+        scale, _ = unit_strings.conversion(
+            quantities.units_of(array, target, name).removeprefix("delta_"), target, name
+        )
         array = (array * scale).assign_attrs(units="K")
     return quantities.scalar(array, target, name, 0, 1 if name == "humidity_change" else np.inf)
 

@@ -12,12 +12,12 @@ import numpy as np
 import xarray as xr
 
 from xscav.errors import InputError, one_of
-from xscav.fields import quantities
-from xscav.fields.quantities import Quantity
 from xscav.physics.below_cloud import field_fits
 from xscav.physics.constants import FREEZING_POINT, MM_PER_HOUR
 from xscav.studies import episodes as record
 from xscav.studies.episodes import Array, episodes
+from xscav.units import quantities
+from xscav.units.quantities import Quantity
 
 __all__ = ["by_class", "coefficients", "episodes", "fit"]
 

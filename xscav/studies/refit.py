@@ -1,36 +1,25 @@
-"""Simple formulas fitted to the theory: Wang et al.'s five steps under other conditions, and Henzing's form."""
+"""Wang et al.'s five steps from the theory to a simple formula, under other conditions."""
 
-import functools
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
-import xarray as xr
 from numpy.polynomial import polynomial
 
 from xscav.errors import InputError, choose, warn
-from xscav.fields import quantities
-from xscav.fields.quantities import Quantity
-from xscav.kernels.wet import WetScheme, wang_scheme
-from xscav.physics.below_cloud import henzing2006, power_law, wang2014
+from xscav.physics.below_cloud import wang2014
 from xscav.physics.constants import MICROMETRE, MM_PER_HOUR
-from xscav.studies import terms
-from xscav.studies.formulation import LIMITS, Floats, Formulation, coefficients
-from xscav.studies.tabulated import BREAKS
+from xscav.schemes.forms import wang_scheme
+from xscav.schemes.theory import terms
+from xscav.schemes.theory.fitted import RATE_COUNT, FittedScheme, fit_report
+from xscav.schemes.theory.formulation import LIMITS, Floats, Formulation, coefficients
+from xscav.units import quantities
+from xscav.units.quantities import Quantity
 
 DIAMETERS = np.geomspace(*wang2014.DIAMETER_RANGE, 201)  # twice Wang's number, to resolve the onset of impaction
-RATE_COUNT = 37
 DEGREE = 6
 _BREAK_RANGE = (0.3e-6, 10e-6)  # m, searched for the best break
-HENZING = Formulation("rain", spectrum="de_wolf2001", fall_speed="henzing2006", efficiency="slinn1984")
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class FittedScheme(WetScheme):
-    """A scheme, and in `report` what it was fitted to and its relative error, by diameter and rate."""
-
-    report: xr.Dataset = field(repr=False)
 
 
 def fit_scheme(
@@ -97,7 +86,7 @@ def fit_scheme(
         "Refitted by the method of Wang, Zhang & Moran 2014",
         fit,
     )
-    report = _report(DIAMETERS, levels, target, error(fit)).assign(
+    report = fit_report(DIAMETERS, levels, target, error(fit)).assign(
         r_squared=("diameter", r_squared, {"units": "1", "long_name": "of the power law in the rate"}),
         break_diameter=((), fit.break_diameter, {"units": "m"}),
     )
@@ -117,37 +106,3 @@ def _polynomials(log_a: Floats, b: Floats, index: int) -> wang2014.Fit:
     sides = (slice(index + 1), slice(index, None))
     fits = [polynomial.polyfit(size[side], values[side], DEGREE) for values in (log_a, b) for side in sides]
     return wang2014.Fit(float(DIAMETERS[index]), *(tuple(fit.tolist()) for fit in fits))
-
-
-def _report(diameters: Floats, rates: Floats, target: Floats, error: Floats) -> xr.Dataset:
-    return xr.Dataset(
-        {
-            "target": (("diameter", "rate"), target, {"units": "s-1", "long_name": "coefficient by quadrature"}),
-            "relative_error": (("diameter", "rate"), error, {"units": "1", "long_name": "fit over target, less one"}),
-        },
-        {"diameter": ("diameter", diameters, {"units": "m"}), "rate": ("rate", rates, {"units": "kg m-2 s-1"})},
-    )
-
-
-@functools.cache
-def henzing_scheme() -> FittedScheme:
-    """Henzing's form, refitted to the terms that Wang et al.'s Appendix B names, at their conditions."""
-    rain = terms.PHASES["rain"]
-    rates, diameters = np.geomspace(*rain.rates, RATE_COUNT) * MM_PER_HOUR, henzing2006.DIAMETERS[:, None]
-    target = HENZING.coefficient(diameters, rates, rain.temperature, terms.PRESSURE, terms.DENSITY)
-    table = henzing2006.fit(rates, target)
-    size, cell = henzing2006.size_terms(diameters, None, table), power_law.cell_terms(rates, table)
-    return FittedScheme(
-        "henzing2006_refit",
-        "rain",
-        "The form of Henzing et al. 2006 as cited by Wang, Zhang & Moran 2014, refitted for 1000 kg m-3",
-        henzing2006.size_terms,
-        power_law.cell_terms,
-        henzing2006.coefficient,
-        table,
-        wang2014.DIAMETER_RANGE,
-        BREAKS,
-        highest_rate=float(rates[-1]),
-        needs_float64=False,
-        report=_report(henzing2006.DIAMETERS, rates, target, henzing2006.coefficient(size, cell, table) / target - 1),
-    )

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xscav.fields import lazy
+from xscav import lazy
 from xscav.fields.lookup import Derived, Inputs
 from xscav.fields.vocabulary import VOCABULARY
 from xscav.physics.constants import EARTH_RADIUS

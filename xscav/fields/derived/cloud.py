@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from xscav.fields import lazy
+from xscav import lazy
 from xscav.fields.derived import precipitation
 from xscav.fields.derived.column import mean_of_two
 from xscav.fields.derived.precipitation import condensate, excess

@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xscav import lazy
 from xscav.errors import InputError
-from xscav.fields import lazy, reading, vertical
+from xscav.fields import reading
 from xscav.fields.lookup import Derived, Inputs
 from xscav.fields.vocabulary import VOCABULARY, Term
+from xscav.frame import vertical
 from xscav.models.registry import FIXED_LEVELS
 from xscav.physics.air import moist_air
 from xscav.physics.constants import GRAVITY

@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from xscav import lazy
 from xscav.errors import InputError, one_of
-from xscav.fields import lazy, quantities
 from xscav.fields.derived.column import mean_of_two, near_ground
 from xscav.fields.lookup import Derived, Inputs
 from xscav.physics.cloud import hydrometeors
 from xscav.physics.constants import FREEZING_POINT, MM_PER_HOUR
+from xscav.units import quantities
 
 _OTHER = {"rain": "snow", "snow": "rain"}
 

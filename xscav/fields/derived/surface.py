@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xscav.fields import lazy, reading
+from xscav import lazy
+from xscav.fields import reading
 from xscav.fields.derived.column import near_ground, on_pressure_levels, specific_from_ratio
 from xscav.fields.lookup import Derived, Inputs
 from xscav.fields.vocabulary import VOCABULARY

@@ -6,10 +6,9 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 
 from xscav.physics.below_cloud import power_law
-from xscav.physics.constants import MICROMETRE, Real
+from xscav.physics.constants import MICROMETRE, ROUNDING, Real
 
 DIAMETER_RANGE = (1e-9, 1e-4)  # m; the polynomials diverge beyond it
-ROUNDING = 1 + 1e-6  # a diameter given in float32 or in other units still lands on the break's lower side
 
 
 class Fit(NamedTuple):

@@ -12,6 +12,10 @@ from xscav.physics.air import hygroscopic, lognormal, moist_air, normal
 from xscav.physics.cloud import condensation, drops
 from xscav.physics.constants import WATER_DENSITY, Real
 
+# The paper's aerosol
+AEROSOL_WIDTH = float(np.log(2.0))
+AEROSOL_VOLUME, AEROSOL_NUMBER = 4e-12, 1e9  # m3 m-3 and m-3 at sea level (eqs. 34 and 35)
+AEROSOL_MEDIAN = float(lognormal.median_from_volume(AEROSOL_VOLUME, AEROSOL_NUMBER, AEROSOL_WIDTH))
 AMMONIUM_SULFATE_KAPPA = 0.724  # eq. 32 with i = 3, 132.1 g mol-1 and 1770 kg m-3
 _LEAST_SUPERSATURATION = 1e-12  # keeps the critical sizes finite until they are set aside
 

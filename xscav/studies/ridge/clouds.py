@@ -5,6 +5,7 @@ import numpy as np
 from xscav.kernels.loops import Array
 from xscav.physics.cloud import condensation, drops, twomey1959, warm_rain
 from xscav.physics.cloud.drops import Spectrum
+from xscav.physics.cloud.twomey1959 import AEROSOL_WIDTH
 from xscav.physics.constants import AIR_HEAT_CAPACITY
 from xscav.studies.ridge import state as s
 from xscav.studies.ridge.flow import Grid
@@ -36,7 +37,7 @@ def _nucleate(cell: Array, new_droplets: float) -> None:
     """
     move(cell, s.IN_AIR + s.NUMBER, s.IN_CLOUD + s.NUMBER, new_droplets)
     activated = twomey1959.number_share(cell[s.DROPLETS], cell[s.DROPLETS] + cell[s.IN_AIR + s.NUMBER])
-    share = twomey1959.largest_first(activated, s.AEROSOL_WIDTH)
+    share = twomey1959.largest_first(activated, AEROSOL_WIDTH)
     for kind in (s.MASS, s.SULFATE):
         free, held = cell[s.IN_AIR + kind], cell[s.IN_CLOUD + kind]
         move(cell, s.IN_AIR + kind, s.IN_CLOUD + kind, max(share * (free + held) - held, 0.0))

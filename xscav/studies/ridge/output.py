@@ -8,6 +8,7 @@ import xarray as xr
 from xscav.kernels.loops import Array
 from xscav.physics.air import moist_air
 from xscav.physics.cloud import chaumerliac1987, twomey1959
+from xscav.physics.cloud.twomey1959 import AEROSOL_MEDIAN, AEROSOL_WIDTH
 from xscav.physics.constants import AIR_MOLAR_MASS
 from xscav.physics.sulfur import gas_transfer
 from xscav.physics.sulfur.chemistry import CO2, SULFATE_MOLAR_MASS, SULFUR_MOLAR_MASS
@@ -191,8 +192,8 @@ def dataset(snapshots: list[Snapshot], interval: float, grid: flow.Grid, options
     }
     # What lets `ds.scav` find the aerosol, and set the case's own deposition beside its budget.
     variables["aerosol"].attrs.update(
-        particle_diameter=f"{s.AEROSOL_MEDIAN} m",
-        particle_sigma=np.exp(s.AEROSOL_WIDTH),
+        particle_diameter=f"{AEROSOL_MEDIAN} m",
+        particle_sigma=np.exp(AEROSOL_WIDTH),
         particle_density=f"{s.AEROSOL_DENSITY:g} kg m-3",
         hygroscopicity=twomey1959.AMMONIUM_SULFATE_KAPPA,
     )
@@ -206,8 +207,8 @@ def dataset(snapshots: list[Snapshot], interval: float, grid: flow.Grid, options
         "references": "Chaumerliac et al. 1987, J. Geophys. Res. 92 (D3), doi:10.1029/JD092iD03p03114",
         **options,
         "initial_aerosol": (
-            f"lognormal, dry number median diameter {1e6 * s.AEROSOL_MEDIAN:.4f} um, "
-            f"geometric standard deviation {np.exp(s.AEROSOL_WIDTH):g}"
+            f"lognormal, dry number median diameter {1e6 * AEROSOL_MEDIAN:.4f} um, "
+            f"geometric standard deviation {np.exp(AEROSOL_WIDTH):g}"
         ),
         "assumptions": "; ".join(ASSUMPTIONS),
     }

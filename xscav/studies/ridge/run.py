@@ -7,11 +7,11 @@ import numpy as np
 import xarray as xr
 
 from xscav.errors import InputError, choose
-from xscav.fields import quantities
-from xscav.fields.quantities import Quantity
 from xscav.kernels import loops
 from xscav.physics.cloud import twomey1959, warm_rain
 from xscav.studies.ridge import clouds, flow, output, scavenging, state, transport
+from xscav.units import quantities
+from xscav.units.quantities import Quantity
 
 STEP = 10.0  # s, the paper's
 COLLECTION_STEPS = 6  # the rates of collection cost most and change slowly, so they serve this many steps

@@ -6,6 +6,7 @@ from xscav.kernels import loops
 from xscav.kernels.loops import Array
 from xscav.physics.air import lognormal
 from xscav.physics.cloud import chaumerliac1987, drops
+from xscav.physics.cloud.twomey1959 import AEROSOL_WIDTH
 from xscav.physics.constants import AIR_MOLAR_MASS, WATER_DENSITY
 from xscav.physics.sulfur import chemistry, gas_transfer, oxidation, solution
 from xscav.physics.sulfur.oxidation import Amounts, Paths
@@ -16,7 +17,7 @@ from xscav.studies.ridge.state import Setup, move, move_particles
 
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(8)
 _SPREAD = np.stack(  # diameters over the median that average the number, then the mass
-    [lognormal.weighted_median(np.exp(s.AEROSOL_WIDTH * _NODES), s.AEROSOL_WIDTH, order) for order in (0, 3)]
+    [lognormal.weighted_median(np.exp(AEROSOL_WIDTH * _NODES), AEROSOL_WIDTH, order) for order in (0, 3)]
 )
 SMALLEST_MEDIAN, LARGEST_MEDIAN = 2e-9, 2e-6  # m; for cells where activation has left next to nothing
 LEAST_REACTIVE = 1e-9  # kg m-3; rain lighter than this exchanges no gas
@@ -27,7 +28,7 @@ def collection_rates(state: Array, grid: Grid, setup: Setup) -> Array:
     places = np.flatnonzero(state[..., s.CLOUD_WATER] + state[..., s.RAIN_WATER] > 0)
     cells, density = state.reshape(-1, s.TRACERS)[places].T, grid.density.ravel()[places]
     volume, number = cells[s.IN_AIR + s.MASS] / s.AEROSOL_DENSITY, np.maximum(cells[s.IN_AIR + s.NUMBER], 1.0)
-    median = np.clip(lognormal.median_from_volume(volume, number, s.AEROSOL_WIDTH), SMALLEST_MEDIAN, LARGEST_MEDIAN)
+    median = np.clip(lognormal.median_from_volume(volume, number, AEROSOL_WIDTH), SMALLEST_MEDIAN, LARGEST_MEDIAN)
     hydrometeors = (density * cells[tracer] for tracer in (s.CLOUD_WATER, s.DROPLETS, s.RAIN_WATER, s.RAINDROPS))
     by_size = loops.evaluate(
         chaumerliac1987.collection,

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from xscav.kernels.loops import Array
-from xscav.physics.air import lognormal, moist_air
+from xscav.physics.air import moist_air
 from xscav.physics.cloud import condensation
-from xscav.physics.cloud.twomey1959 import Nuclei
+from xscav.physics.cloud.twomey1959 import AEROSOL_NUMBER, AEROSOL_VOLUME, Nuclei
 from xscav.physics.cloud.warm_rain import Scheme
 from xscav.physics.constants import AIR_MOLAR_MASS, Real
 from xscav.physics.sulfur.gas_transfer import SO2 as SO2_GAS
@@ -30,9 +30,6 @@ SUPERSATURATION, PH, RAIN_FLUX, CONVERTED_SHARE = range(4)
 FORMATION, EVAPORATION, RAINOUT, WASHOUT, RELEASE, BY_H2O2, BY_O3 = range(4, ENTRIES)
 
 AEROSOL_DENSITY = 1770.0  # kg m-3, ammonium sulfate
-AEROSOL_WIDTH = float(np.log(2.0))
-AEROSOL_VOLUME, AEROSOL_NUMBER = 4e-12, 1e9  # m3 m-3 and m-3 at sea level (eqs. 34 and 35)
-AEROSOL_MEDIAN = float(lognormal.median_from_volume(AEROSOL_VOLUME, AEROSOL_NUMBER, AEROSOL_WIDTH))
 
 
 class Setup(NamedTuple):

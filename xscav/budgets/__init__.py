@@ -1,0 +1,1 @@
+"""Species in; fluxes and their sums out."""

@@ -1,0 +1,176 @@
+"""Integrate many series over area and time in float64, one chunk at a time, keeping count of what is missing."""
+
+import functools
+import math
+from collections import defaultdict
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from xscav import lazy
+from xscav.budgets.periods import Timeline
+from xscav.errors import InputError
+from xscav.fields.derived.area import horizontal_dims
+from xscav.fields.lookup import Inputs
+
+_PERIOD = "_period"
+_MOST_BLOCKS = 400  # of periods; each is computed apart from the others
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    values: xr.Variable  # for each square metre
+    ends_interval: bool = False
+
+
+class Integral(NamedTuple):
+    """Each along `time` (the periods), `region`, and any dimension that is neither space nor time."""
+
+    total: xr.Variable  # NaN if nothing at all is known
+    seconds: xr.Variable  # for which any of the region is known
+    coverage: xr.Variable  # the share of its area and time that is known
+
+
+class Domain:
+    """The cells, their areas, and their shares in each region."""
+
+    def __init__(self, inputs: Inputs, masks: xr.Variable | None, clock: Timeline) -> None:
+        self.inputs, self.clock, self.area = inputs, clock, inputs.get("cell_area")
+        self.masks = xr.Variable("region", np.ones(1, "f4")) if masks is None else masks
+        self.names = ["domain"] if masks is None else inputs.grid.coords["region"].to_numpy().tolist()
+        self.horizontal = [dim for dim in (*self.area.dims, *horizontal_dims(inputs)) if dim != inputs.time.dim]
+
+    def _space(self, grid: lazy.Dims) -> lazy.Dims:
+        """The dimensions to sum over. With one area for every cell, that is all but an ensemble's."""
+        time, known = self.inputs.time.dim, self.inputs.ds.dims
+        kept = (time, self.inputs.vertical.level, "land_class", "member", "number", "realization", "ensemble")
+        space = tuple(dict.fromkeys([*self.horizontal, *(d for d in grid if d not in kept and not self.area.ndim)]))
+        for what, variable, allowed in (("cell_area", self.area, (*known, *grid)), ("regions", self.masks, space)):
+            if strange := [dim for dim in variable.dims if dim not in (*allowed, time, "region")]:
+                raise InputError(
+                    f"{what} lies along {strange[0]!r}, which is not one of the cells' dimensions, {grid}."
+                )
+        return space
+
+    def _frame(self, space: lazy.Dims, values: Sequence[xr.Variable]) -> list[xr.Variable]:
+        """Blanks that span the times, and any dimension of space along which nothing else varies."""
+        present = lazy.merged_dims(self.area, self.masks, *values)
+        sizes = {dim: self.inputs.grid.sizes[dim] for dim in space if dim not in present}
+        sizes[self.inputs.time.dim or "_time"] = len(self.clock.stamps)
+        return [xr.Variable(tuple(sizes), np.zeros(tuple(sizes.values()), bool))]
+
+    def sum_with(self, function: Any, fields: Sequence[xr.Variable], new: dict[Hashable, int]) -> xr.Variable:
+        """Sum over space and the column with `function(number of axes to sum, masks, blank, area, *fields)`."""
+        grid, time = lazy.merged_dims(*fields), self.inputs.time.dim or "_time"
+        space = self._space(grid)
+        summed = (*space, *(dim for dim in grid if dim == self.inputs.vertical.level))
+        dims = ("region", *(dim for dim in grid if dim not in (*summed, time)), time, *summed)
+        arrays = (self.masks, *self._frame(space, fields), self.area, *fields)
+        return lazy.apply(
+            functools.partial(function, len(summed)), *arrays, dims=dims, summed=summed, new=new, dtype=float
+        )
+
+    def over_time(self, sums: xr.Variable, *, ends_interval: bool) -> xr.Variable:
+        """What `sum_with` gave, integrated over each period."""
+        padded = lazy.stack([sums, xr.Variable((), 1.0), xr.Variable((), 1.0)], "_kind").set_dims(
+            ("_series", "_kind", *sums.dims)
+        )
+        return self._over_time(padded.transpose("_kind", "_series", "region", ...), [ends_interval]).isel(
+            _kind=0, _series=0
+        )
+
+    def integrate(self, series: Sequence[Series]) -> list[Integral]:
+        """Series with the same extra dimensions are summed in one task, so each chunk's inputs are read once."""
+        grid, time = lazy.merged_dims(*(each.values for each in series)), self.inputs.time.dim
+        space = self._space(grid)
+        groups: dict[lazy.Dims, list[int]] = defaultdict(list)
+        for n, each in enumerate(series):
+            groups[tuple(dim for dim in grid if dim in each.values.dims and dim not in (*space, time))].append(n)
+        found: dict[int, Integral] = {}
+        for extra, members in groups.items():
+            sums = self._over_space([series[n].values for n in members], extra, space)
+            both = self._over_time(sums, [series[n].ends_interval for n in members])
+            found |= {
+                n: Integral(*(both.isel(_kind=k, _series=place) for k in range(3))) for place, n in enumerate(members)
+            }
+        return [found[n] for n in range(len(series))]
+
+    def _over_space(self, values: list[xr.Variable], extra: lazy.Dims, space: lazy.Dims) -> xr.Variable:
+        """(sum, known area, whole area) along `_kind`, for each series, region and time."""
+        time = self.inputs.time.dim or "_time"
+        task = functools.partial(_area_sums, len(values), len(space))
+        dims = ("region", *extra, time, *space)
+        arrays = (self.masks, self.area, *values, *self._frame(space, values))
+        return lazy.apply(
+            task,
+            *arrays,
+            dims=dims,
+            whole=("region",),
+            summed=space,
+            new={"_kind": 3, "_series": len(values)},
+            dtype=float,
+        )
+
+    def _over_time(self, sums: xr.Variable, ends_interval: Sequence[bool]) -> xr.Variable:
+        time, count = sums.dims[-1], len(self.clock.edges) - 1
+        ending = np.array(ends_interval)
+        blocks = []
+        for periods in np.array_split(np.arange(count), min(count, _MOST_BLOCKS)):
+            weights = np.array([[self.clock.weights(p, ends_interval=flag) for p in periods] for flag in (False, True)])
+            used = np.flatnonzero(weights.any(axis=(0, 1)))
+            steps = slice(used[0], used[-1] + 1) if len(used) else slice(1)
+            task = functools.partial(_time_sums, weights[..., steps], ending, self.clock.durations[periods], self.names)
+            whole = ("_kind", "_series", "region")
+            blocks.append(
+                lazy.apply(task, sums.isel({time: steps}), whole=whole, drop=(time,), new={_PERIOD: len(periods)})
+            )
+        joined = xr.Variable.concat(blocks, _PERIOD).transpose("_kind", "_series", "region", ..., _PERIOD)
+        return xr.Variable((*joined.dims[:-1], "time"), joined.data)
+
+
+def _dot(values: Any, weights: Any) -> Any:
+    """In float64, and not by BLAS, whose threads would fight dask's."""
+    return np.einsum("...c,...c->...", values, weights, dtype=float)
+
+
+def _area_sums(count: int, space_axes: int, masks: Any, area: Any, *arrays: Any) -> Any:
+    shape = np.broadcast_shapes(masks.shape, area.shape, *(array.shape for array in arrays))
+    lead, cells = shape[: len(shape) - space_axes], shape[len(shape) - space_axes :]
+
+    def flat(array: Any) -> Any:
+        own = array.shape[: len(lead)]
+        return np.broadcast_to(array, own + cells).reshape(*own, math.prod(cells))
+
+    area = flat(area).astype(float)
+    masks = flat(masks)
+    out = np.empty((3, count, *lead))
+    for region in range(lead[0]):
+        weights = np.nan_to_num(area[0]) * masks[region]  # a cell without an area is outside the domain
+        out[2, :, region] = whole = weights.sum(axis=-1)
+        for n, values in enumerate(map(flat, arrays[:count])):
+            total, known = _dot(values[0], weights), whole
+            if np.isnan(total).any():
+                present = ~np.isnan(values[0])
+                total, known = (
+                    _dot(np.where(present, values[0], 0), weights),
+                    _dot(present, weights),
+                )
+            out[0, n, region], out[1, n, region] = total, known
+    return out.reshape(*out.shape, *(1,) * space_axes)
+
+
+def _time_sums(weights: Any, ending: Any, durations: Any, names: list[Any], sums: Any) -> Any:
+    total, known, whole = sums
+    if empty := [name for n, name in enumerate(names) if not whole[:, n].any()]:
+        raise InputError(
+            f"The region {empty[0]!r} holds no cell of the domain, or only cells without an area. Check its edges."
+        )
+    stacked = np.stack([total, known > 0, np.where(whole > 0, known / whole, 0)])
+    by_kind = [np.moveaxis(stacked @ each.T, -1, 0) for each in weights]
+    result = np.where(ending.reshape(-1, *(1,) * (total.ndim - 2)), by_kind[1], by_kind[0])
+    result[:, 0] = np.where(result[:, 1] > 0, result[:, 0], np.nan)
+    result[:, 2] /= durations.reshape(-1, *(1,) * (total.ndim - 1))
+    return result

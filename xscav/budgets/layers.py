@@ -1,0 +1,95 @@
+"""Sums down the column, and how much of what precipitation catches in each layer lands."""
+
+import functools
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xscav import lazy
+from xscav.fields.aerosol.inventory import Aerosol
+from xscav.fields.derived import cloud, precipitation
+from xscav.fields.derived.column import near_ground
+from xscav.fields.lookup import Inputs
+from xscav.kernels import loops
+from xscav.physics.cloud import rainout
+from xscav.schemes.sinks import Sink
+from xscav.units import quantities
+
+
+class Layers:
+    def __init__(self, inputs: Inputs, release: float) -> None:
+        self._inputs, self._release = inputs, quantities.scalar(release, "1", "release", 0, 1)
+        self.is_slab = inputs.vertical.level is None  # the air is one well-mixed layer
+        self.landing = functools.cache(self._landing)
+        self._shares = functools.cache(self._shares_of_flux)
+
+    def hold(self, species: Aerosol) -> bool:
+        """Whether the concentration is known through the column: by level, as one constant, or in a single layer."""
+        given = species.entry["variable"]
+        if isinstance(given, str) and given not in self._inputs.ds:
+            self._inputs.assume(f"{species.name!r} is {given} in every layer")
+            return True
+        return self.is_slab or self._inputs.vertical.spans(species.bins[0].concentration)
+
+    @functools.cached_property
+    def reach(self) -> xr.Variable:
+        """Each layer's thickness, times the share of what is caught there that lands [m]."""
+        inputs = self._inputs
+        thickness = inputs.get("layer_thickness")
+        if self.is_slab or self._release == 0:
+            inputs.assume("all aerosol that precipitation catches reaches the ground")
+            return thickness
+        inputs.assume(
+            f"where a share of the precipitation evaporates, {self._release:g} of that share of its aerosol is "
+            "released, and all of it where all evaporates"
+        )
+        task = functools.partial(_reach, self._release)
+        return inputs.vertical.in_column(task, *cloud.flux_ends(inputs)[0], thickness)
+
+    def sum(self, depth: xr.Variable, *factors: xr.Variable) -> xr.Variable:
+        """The sum over levels of a product, for a `depth` [m] of each layer. A layer of no depth adds nothing."""
+        kind = lazy.leading_dtype(depth, *factors)
+        if self.is_slab:
+            return lazy.apply(_product, depth, *(near_ground(self._inputs, each) for each in factors), dtype=kind)
+        return self._inputs.vertical.in_column(_column_sum, depth, *factors, drop=True, dtype=kind)
+
+    def _landing(self, sink: Sink, kind: str | None = None) -> xr.Variable:
+        """A sink's flux at the ground; or its part that "rain", "snow", "convective" or "large_scale" carries."""
+        if kind is None:
+            return self.sum(self.reach, sink.mass, sink.rate)
+        share = self._shares("snow" if kind in ("rain", "snow") else "convective")[kind in ("rain", "large_scale")]
+        return self.sum(self.reach, sink.mass, sink.rate, share)
+
+    def _shares_of_flux(self, name: str) -> tuple[xr.Variable, xr.Variable]:
+        """The share of each layer's precipitation that is "snow" or "convective", and the rest."""
+        inputs = self._inputs
+        by_level = precipitation.route(inputs) is not None
+        rates = precipitation.level_rates(inputs) if by_level else inputs.require("rain", "snow")
+        part = rates[1] if name == "snow" else inputs.get("convective_flux" if by_level else "convective_precipitation")
+        share = lazy.apply(_share, part, *rates)
+        return share, lazy.apply(functools.partial(np.subtract, 1), share)
+
+
+def _share(part: Any, rain: Any, snow: Any) -> Any:
+    return np.where(rain + snow == 0, 0, np.minimum(part / (rain + snow), 1))
+
+
+def _reach(release: float, lower: Any, upper: Any, thickness: Any) -> Any:
+    passing = loops.evaluate(rainout.passing, lower, upper, dtype=lower.dtype, constants=(release,))
+    reach, below = np.empty_like(passing), np.ones_like(passing[0])
+    for level in range(len(reach)):
+        reach[level] = np.where(passing[level] == 0, 0, below * thickness[level])
+        below = np.where(thickness[level] == 0, below, below * passing[level])  # levels below the ground are not there
+    return reach
+
+
+def _product(*factors: Any) -> Any:
+    return functools.reduce(np.multiply, factors)
+
+
+def _column_sum(depth: Any, *factors: Any) -> Any:
+    total = np.einsum(",".join(["k..."] * (1 + len(factors))) + "->...", depth, *factors)
+    if np.isnan(total).any():  # a missing value does not count where there is no air, or where nothing can land
+        total = np.where(depth == 0, 0, _product(depth, *factors)).sum(axis=0)
+    return total

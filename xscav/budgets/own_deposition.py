@@ -1,0 +1,79 @@
+"""The deposition that the host model wrote, as kg m-2 s-1 and positive down, like ours."""
+
+import functools
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xscav import lazy
+from xscav.fields.aerosol import catalogue, inventory
+from xscav.fields.aerosol.catalogue import Entry
+from xscav.fields.lookup import Inputs, Source
+from xscav.fields.vocabulary import Term
+from xscav.units import unit_strings
+
+# Release on evaporation can make a layer's loss negative, so the sign is not checked.
+_FLUX = Term("kg m-2 s-1", "a deposition flux", "1 ug m-2 s-1", -1, 1, amount=True)
+_TOTAL = Term("kg m-2 s-1", "a deposition flux", "1 ug m-2 s-1", -1e-9, 1, 0, amount=True)
+_PER_CELL = Term("kg s-1", "a cell's loss", "1 kg s-1", -1e12, 1e12)
+
+
+@dataclass(frozen=True)
+class OwnFlux:
+    flux: xr.Variable
+    ends_interval: bool
+    element: str | None  # whose mass it counts, if not the whole species's
+
+
+def entries(inputs: Inputs) -> dict[str, dict[str, Entry]]:
+    """For each species, the variables that hold its deposition: by the profile, or by their attributes."""
+    found = catalogue.matching(inputs, inputs.profile.deposition, ("species",))
+    for name, variable in inputs.ds.data_vars.variables.items():
+        if variable.attrs.get("deposition_process") in ("dry", "wet") and "deposition_of" in variable.attrs:
+            found[str(name)] = {
+                "species": variable.attrs["deposition_of"],
+                "process": variable.attrs["deposition_process"],
+            }
+    by_species: dict[str, dict[str, Entry]] = defaultdict(dict)
+    for name, entry in found.items():
+        by_species[entry["species"]][name] = entry
+    return dict(by_species)
+
+
+def fluxes(inputs: Inputs, variables: dict[str, Entry], species: Entry) -> dict[str, OwnFlux]:
+    """`model_dry` and `model_wet`, as far as the model wrote them."""
+    found = {}
+    for process in ("dry", "wet"):
+        chosen = {name: entry for name, entry in variables.items() if entry["process"] == process}
+        if chosen:
+            with inputs.recording(f"model_{process}_{species['name']}") as record:
+                parts = [_flux(inputs, name, entry, species) for name, entry in chosen.items()]
+                record.source = " + ".join(map(repr, chosen))
+            name, entry = next(iter(chosen.items()))
+            element = entry.get("element") or unit_strings.element(str(inputs.ds[name].attrs.get("units", "")))
+            found[f"model_{process}"] = OwnFlux(
+                lazy.add_up(parts), any(f.ends_interval for f in record.history()), element
+            )
+    return found
+
+
+def _flux(inputs: Inputs, name: str, entry: Entry, species: Entry) -> xr.Variable:
+    variable = inputs.ds.variables[name].to_base_variable().copy(deep=False)
+    text, scale = str(variable.attrs.get("units", "")), entry.get("scale", 1.0)
+    for moles in ("mol m-2 s-1", "mol m-2"):
+        if (factor := unit_strings.converts(text, moles)) is not None:
+            scale *= factor * inventory.molar_mass(species, repr(name), text)
+            variable.attrs["units"] = moles.replace("mol", "kg")
+    per_cell = unit_strings.converts(text, _PER_CELL.units) is not None
+    term = _PER_CELL if per_cell else _TOTAL if entry.get("accumulation") == "since_start" else _FLUX
+    flux, _ = inputs.read("deposition", term, Source([(repr(name), variable, 1)], {**entry, "scale": scale}, ""))
+    if inputs.vertical.spans(flux):
+        flux = inputs.vertical.in_column(functools.partial(np.sum, axis=0), flux, drop=True)
+    return lazy.apply(_per_area, flux, inputs.get("cell_area"), dtype=flux.dtype) if per_cell else flux
+
+
+def _per_area(loss: Any, area: Any) -> Any:
+    return loss / area

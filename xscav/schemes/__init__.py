@@ -1,0 +1,1 @@
+"""Each scheme's name, citation, range and needs: a registry for each process."""

@@ -1,0 +1,1 @@
+"""The ways of removal inside clouds that `schemes.in_cloud` names."""

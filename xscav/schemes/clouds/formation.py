@@ -1,0 +1,103 @@
+"""In-cloud removal: activated fraction × precipitation formed ÷ cloud water, in the cloudy share of a cell."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+import xarray as xr
+
+from xscav import lazy
+from xscav.fields.aerosol.inventory import Bin, Population
+from xscav.fields.derived.precipitation import condensate
+from xscav.fields.lookup import Inputs
+from xscav.fields.provenance import Problems
+from xscav.physics.air import hygroscopic, lognormal
+from xscav.physics.cloud import hydrometeors, rainout
+from xscav.schemes.sinks import AllBins, Sink
+
+Turnover: TypeAlias = Callable[[Inputs], xr.Variable]  # the rate [s-1] at which cloud water becomes precipitation
+
+
+def by_flux_growth(inputs: Inputs) -> xr.Variable:
+    formed = inputs.get("precipitation_formation")
+    inputs.assume(f"a precipitating cloud holds at least {rainout.LEAST_WATER * 1e3:g} g m-3 of condensate")
+    return lazy.compiled(rainout.turnover, formed, condensate(inputs), inputs.get("cloud_fraction"))
+
+
+class Formation:
+    """Aerosol inside cloud particles leaves as fast as the cloud's water turns into precipitation."""
+
+    def __init__(self, turnover: Turnover, inputs: Inputs, everything: AllBins) -> None:
+        self.inputs, problems = inputs, Problems()
+        problems.attempt(condensate, inputs)
+        self.turnover = problems.attempt(turnover, inputs)
+        self.convective = problems.attempt(inputs.find, "convective_formation")
+        ice = problems.attempt(self._ice_share)
+        problems.raise_any()
+        self.ice, self.cover = ice, inputs.get("cloud_fraction")
+        if self.convective is not None:
+            inputs.assume(f"convective cloud holds {rainout.CONVECTIVE_WATER * 1e3:g} g m-3 of condensate")
+            self.convective = lazy.apply(rainout.convective_turnover, self.convective)
+        self._activated: dict[Population, xr.Variable] = {}
+
+    def _ice_share(self) -> xr.Variable:
+        inputs = self.inputs
+        if inputs.has("cloud_ice"):
+            fields = (inputs.get("cloud_ice"), condensate(inputs))
+            if (temperature := inputs.find("temperature")) is None:
+                return lazy.apply(_frozen_share, *fields, inputs.constant(300))
+            return lazy.apply(_frozen_share, *fields, temperature)
+        inputs.assume("the frozen share of a cloud follows from its temperature, as in FLEXPART 10")
+        return lazy.apply(hydrometeors.ice_share, inputs.get("temperature"))
+
+    def in_droplets(self, aerosol: Bin) -> xr.Variable:
+        """The share of the mass that is inside the droplets of a liquid cloud."""
+        if aerosol.activated_fraction is not None:
+            return aerosol.activated_fraction
+        population, inputs = aerosol.population, self.inputs
+        if population not in self._activated:
+            if not isinstance(population.uptake, xr.Variable):
+                inputs.assume(
+                    f"with no activated_fraction and no kappa, {rainout.IN_DROPLETS:g} of the mass is in droplets"
+                )
+                self._activated[population] = inputs.constant(rainout.IN_DROPLETS)
+            else:
+                inputs.assume(
+                    f"with no activated_fraction, {rainout.IN_DROPLETS:g} of the mass that activates at "
+                    f"{rainout.SUPERSATURATION:.1%} supersaturation is in droplets"
+                )
+                width = population.dry.width if population.dry.width is not None else inputs.constant(1e-6)
+                fields = (population.dry.diameter, width, population.uptake)
+                self._activated[population] = lazy.apply(_activating, *fields, dtype=self.turnover.dtype)
+        return self._activated[population]
+
+    def in_ice(self, aerosol: Bin) -> xr.Variable:
+        if aerosol.ice_fraction is not None:
+            return aerosol.ice_fraction
+        self.inputs.assume(f"with no ice_fraction, {rainout.IN_ICE:g} of the mass in an ice cloud is in its crystals")
+        return self.inputs.constant(rainout.IN_ICE)
+
+    def sinks(self, aerosol: Bin) -> list[Sink]:
+        rate = functools.partial(lazy.compiled, rainout.rate, dtype=self.turnover.dtype)
+        if aerosol.cloud_borne is None or self.convective is not None:
+            inside = (self.in_droplets(aerosol), self.in_ice(aerosol), self.ice)
+        if aerosol.cloud_borne is None:
+            sinks = [Sink("large_scale", aerosol.concentration, rate(*inside, self.turnover, self.cover))]
+        else:
+            self.inputs.assume("where the model has cloud-borne aerosol, large-scale cloud removes that and no other")
+            sinks = [Sink("large_scale", aerosol.cloud_borne, self.turnover)]
+        if self.convective is not None:
+            sinks.append(
+                Sink("convective", aerosol.concentration, rate(*inside, self.convective, self.inputs.constant(1)))
+            )
+        return sinks
+
+
+def _frozen_share(ice: Any, water: Any, temperature: Any) -> Any:
+    return np.where(water > 1e-12, ice / water, hydrometeors.ice_share(temperature) + 0 * water)
+
+
+def _activating(median: Any, width: Any, kappa: Any) -> Any:
+    smallest = hygroscopic.critical_dry_diameter(rainout.SUPERSATURATION, kappa.astype(float), 283.0)
+    return rainout.IN_DROPLETS * lognormal.share_above(smallest, median, width)

@@ -1,0 +1,36 @@
+"""The forms that several below-cloud schemes share."""
+
+from typing import Any
+
+from xscav.kernels.wet import WetScheme
+from xscav.physics.below_cloud import field_fits, power_law, wang2014
+
+
+def wang_scheme(name: str, phase: str, citation: str, fit: wang2014.Fit) -> WetScheme:
+    """A scheme of the form of Wang et al. 2014."""
+    formulas = (wang2014.size_terms, power_law.cell_terms, power_law.coefficient)
+    return WetScheme(name, phase, citation, *formulas, fit, wang2014.DIAMETER_RANGE, (fit.break_diameter,))
+
+
+def power_law_scheme(name: str, phase: str, citation: str, law: power_law.Law, sizes: tuple[float, float]) -> WetScheme:
+    formulas = (power_law.size_terms, power_law.cell_terms, power_law.coefficient)
+    return WetScheme(name, phase, citation, *formulas, law, sizes, tuple(law.diameters[1:-1]), needs_float64=False)
+
+
+def field_scheme(
+    name: str, phase: str, citation: str, fit: field_fits.FieldFit, sizes: tuple[float, float], **more: Any
+) -> WetScheme:
+    humid = fit.humidity_slope != 0
+    cell_terms = field_fits.humidity_terms if humid else field_fits.rate_terms
+    formulas = (field_fits.size_terms, cell_terms, field_fits.coefficient)
+    return WetScheme(
+        name,
+        phase,
+        citation,
+        *formulas,
+        fit,
+        sizes,
+        needs=("relative_humidity",) * humid,
+        least_rate=field_fits.TRACE,
+        **more,
+    )

@@ -1,0 +1,1 @@
+"""Reading units and quantities."""

@@ -1,0 +1,88 @@
+"""Arguments that carry units: a string, a pint Quantity of any registry, a DataArray, or a list of the first two."""
+
+import re
+from collections.abc import Sequence
+from numbers import Real as Number
+from typing import Any, Protocol, TypeAlias
+
+import numpy as np
+import xarray as xr
+
+from xscav.errors import InputError, UnitsError
+from xscav.units import unit_strings
+
+
+class HasUnits(Protocol):
+    """A pint Quantity."""
+
+    @property
+    def magnitude(self) -> Any: ...
+    @property
+    def units(self) -> Any: ...
+
+
+Quantity: TypeAlias = str | float | HasUnits | xr.DataArray | Sequence[str | float | HasUnits]
+
+_CONSTANT = re.compile(r"\s*([-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|inf(?:inity)?\b|nan\b))\s*(.*)", re.I | re.S)
+
+
+def is_constant(text: str) -> bool:
+    """Whether a string starts with a number, as '0.4 m/s' does."""
+    return _CONSTANT.fullmatch(text) is not None
+
+
+def _is_pint(value: Any) -> bool:
+    return not isinstance(value, xr.DataArray) and hasattr(value, "magnitude") and hasattr(value, "units")
+
+
+def labelled(value: Any, name: str, target: str) -> xr.DataArray:
+    """The argument as a DataArray, with a `units` attribute if it had units. A list gets the dimension `name`."""
+    if isinstance(value, xr.DataArray):
+        if _is_pint(value.data):
+            return value.copy(data=value.data.magnitude).assign_attrs(units=f"{value.data.units:D}")
+        return value
+    if isinstance(value, str):
+        match = _CONSTANT.fullmatch(value)
+        if not match or re.match(r",\d", match[2]):
+            raise InputError(f"{name}={value!r} is not a number with units. Write it like '2.5 {target}'.")
+        return xr.DataArray(float(match[1]), attrs={"units": match[2]} if match[2] else {})
+    if isinstance(value, list | tuple) and value and not all(isinstance(item, Number) for item in value):
+        return xr.DataArray([scalar(item, target, name) for item in value], dims=name, attrs={"units": target})
+    attrs = {"units": f"{value.units:D}"} if _is_pint(value) else {}
+    values = np.asarray(value.magnitude if attrs else value)
+    if values.dtype.kind not in "iuf" or values.ndim > 1 or values.size == 0:
+        raise InputError(
+            f"{name} must be a string such as '2.5 {target}', a list of them, a pint Quantity (one value or a row), "
+            f"or a DataArray with a `units` attribute; got {value!r:.60}."
+        )
+    return xr.DataArray(values.astype(float), dims=(name,) * values.ndim, attrs=attrs)
+
+
+def units_of(array: xr.DataArray, target: str, label: str) -> str:
+    """The array's units string. Only a pure number may go without."""
+    text = array.attrs.get("units")
+    if target != "1" and (text is None or not str(text).strip()):
+        raise UnitsError(
+            f"{label} has no units. Give a constant as a string such as '2.5 {target}', "
+            f"and an array an attribute such as attrs['units'] = {target!r}."
+        )
+    return "1" if text is None else str(text)
+
+
+def to_si(value: Any, target: str, name: str) -> xr.DataArray:
+    """The argument in the SI units `target`, as float64, with its coordinates. Millimetres of water count as mass."""
+    array = labelled(value, name, target)
+    water = target in ("kg m-2 s-1", "kg m-2")
+    scale, offset = unit_strings.conversion(units_of(array, target, name), target, name, water=water)
+    return (array.astype(float) * scale + offset).drop_attrs(deep=False).assign_attrs(units=target)
+
+
+def scalar(value: Any, target: str, name: str, low: float = -np.inf, high: float = np.inf) -> float:
+    """One value in the SI units `target`, which must lie within `low` to `high`."""
+    array = to_si(value, target, name)
+    if array.ndim:
+        raise InputError(f"{name} must be one value, not {array.size}.")
+    if not low <= float(array) <= high:
+        unit = "" if target == "1" else f" {target}"
+        raise InputError(f"{name}={value!r} is impossible: it must lie within {low:g} to {high:g}{unit}.")
+    return float(array)
