@@ -13,13 +13,22 @@ from xscav.schemes import below_cloud, dry, in_cloud
 AEROSOL = xscav.Species("aerosol", diameter="1 um", density="1 g/cm3", activated_fraction=0.5)
 
 
+def physics(formula):
+    """Only xscav's own functions are compiled into the loops."""
+    formula.__module__ = "xscav.physics"
+    return formula
+
+
 def test_below_cloud(monkeypatch):
+    @physics
     def size_terms(diameter, density, constants):
         return (diameter,)
 
+    @physics
     def cell_terms(rate, constants):
         return (rate,)
 
+    @physics
     def coefficient(size, cell, constants):
         return constants[0] * size[0] * cell[0]
 
@@ -30,9 +39,11 @@ def test_below_cloud(monkeypatch):
 
 
 def test_dry(monkeypatch):
+    @physics
     def cell_terms(weather, lai, surface):
         return (weather.friction_velocity,)
 
+    @physics
     def transfer(size, flow, surface):
         none = 0 * flow[0]
         return Transfer(none, none, none, 0.01 * flow[0], 0.01 * flow[0], none, none, none)
@@ -46,6 +57,7 @@ def test_dry(monkeypatch):
 
 @pytest.mark.parametrize("chunks", [None, {"time": 1}])
 def test_in_cloud(monkeypatch, chunks):
+    @physics
     def turnover(cloud_water):
         return 2 * cloud_water
 
