@@ -226,7 +226,7 @@ def test_opening_reads_no_field_and_opens_each_file_once(tmp_path, monkeypatch):
     paths = save(tmp_path, **{f"f{n}": wrf([n]) for n in range(4)})
     names, files, read, open_file = set(), [], stored.Source.read, stored._open
     monkeypatch.setattr(stored.Source, "read", lambda self, name, key: names.add(name) or read(self, name, key))
-    monkeypatch.setattr(stored, "_open", lambda path: files.append(path) or open_file(path))
+    monkeypatch.setattr(stored, "_open", lambda path, **how: files.append(path) or open_file(path, **how))
     with made.computing_forbidden():
         xscav.open_model(paths)
     assert names == {"Times", "XLAT", "XLONG"}

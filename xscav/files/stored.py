@@ -4,6 +4,7 @@ xarray's own reader keeps 128 files open, and HDF5 keeps up to 64 MB of each var
 """
 
 import contextlib
+import mmap
 import os
 import weakref
 from collections import OrderedDict
@@ -28,6 +29,8 @@ class Source:
     def __init__(self, path: os.PathLike[str]) -> None:
         status = os.stat(path)  # noqa: PTH116
         self.path, self.stamp = str(path), f"{status.st_mtime_ns} {status.st_size}"
+        self.size = status.st_size
+        self.holds_strings: bool | None = None  # known from the first opening on
         weakref.finalize(self, _close_if_idle, (self.path, self.stamp)).atexit = False
 
     @contextlib.contextmanager
@@ -37,13 +40,17 @@ class Source:
             if (file := _handles.pop(key, None)) is None:
                 for stale in [each for each in _handles if each[0] == self.path]:
                     _handles.pop(stale).close()  # or HDF5 would answer from what it remembers of the earlier file
-                file = _open(self.path)
+                file = _open(self.path, apart=self.holds_strings is not False)
+                if self.holds_strings is None:
+                    self.holds_strings = any(each.dtype is str for each in file.variables.values())
             _handles[key] = file
             while len(_handles) > MOST_OPEN:
                 _handles.popitem(last=False)[1].close()
             yield file
 
     def read(self, name: str, key: tuple[Any, ...]) -> Any:
+        if os.stat(self.path).st_size < self.size:  # noqa: PTH116
+            raise OSError("it has been cut short since it was opened")
         with self.opened() as file:
             variable = file.variables[name]
             return np.asarray(variable[key or ...], object if variable.dtype is str else None)
@@ -53,13 +60,27 @@ class Source:
         _close((self.path, self.stamp))
 
 
-def _open(path: str) -> Any:
+def _mapped(path: str) -> mmap.mmap | None:
+    """An HDF5 file as memory, which the library takes for a file of its own. Only what is read is loaded.
+
+    HDF5 shares the variables of a file that is open twice, as when the user has it open in xarray too. A variable of
+    strings then keeps a pointer to the opening that touched it last, and once that is closed, the next one crashes
+    (HDFGroup/hdf5, report 5359).
+    """
+    with open(path, "rb") as file:  # noqa: PTH123
+        try:
+            return None if file.read(3) == b"CDF" else mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+        except (OSError, ValueError):  # a file system that cannot map, or a limit on address space
+            return None
+
+
+def _open(path: str, *, apart: bool) -> Any:
     import netCDF4
 
     usual = netCDF4.get_chunk_cache()
     netCDF4.set_chunk_cache(0)  # each read takes whole chunks, once
     try:
-        file = netCDF4.Dataset(path)
+        file = netCDF4.Dataset(path, memory=_mapped(path) if apart else None)
     finally:
         netCDF4.set_chunk_cache(*usual)
     file.set_auto_maskandscale(False)
