@@ -24,7 +24,7 @@ class ScavAccessor:
     """Aerosol removal for a Dataset. Results are lazy where the data is.
 
     In every method, `**inputs` gives any field of the vocabulary as a variable's name, a DataArray or a constant
-    such as "0.4 m/s", and the options `model`, `accumulation`, `snow_threshold`, `land_use_map` and `season`.
+    such as "0.4 m/s", and options such as `model`, `averaging`, `accumulation`, `land_use_map` and `season`.
     """
 
     def __init__(self, ds: xr.Dataset) -> None:

@@ -132,7 +132,18 @@ def previous(variable: xr.Variable, dim: Hashable) -> xr.Variable:
     """The value one step earlier, chunked alike. The first step repeats itself."""
     if dim not in variable.dims or variable.sizes[dim] < 2:
         return variable
-    shifted: xr.Variable = xr.Variable.concat([variable.isel({dim: slice(1)}), variable.isel({dim: slice(-1)})], dim)
+    return _shifted(variable, dim, slice(1), slice(-1))
+
+
+def following(variable: xr.Variable, dim: Hashable) -> xr.Variable:
+    """The value one step later, chunked alike. The last step repeats itself."""
+    if dim not in variable.dims or variable.sizes[dim] < 2:
+        return variable
+    return _shifted(variable, dim, slice(1, None), slice(-1, None))
+
+
+def _shifted(variable: xr.Variable, dim: Hashable, *parts: slice) -> xr.Variable:
+    shifted: xr.Variable = xr.Variable.concat([variable.isel({dim: part}) for part in parts], dim)
     return shifted if variable.chunks is None else shifted.chunk({dim: variable.chunksizes[dim]})
 
 

@@ -8,6 +8,7 @@ import xarray as xr
 from models import made
 from models.made import G, R, add, cf, close, mm_per_hour, named, opened, series, wrf
 
+import xscav
 from xscav import AssumptionWarning, InputError
 
 EARTH = 6.371e6
@@ -117,7 +118,8 @@ def test_the_rate_at_the_ground_is_carried_up_through_the_cloud(order):
 
 def test_top_down_and_bottom_up_columns_agree():
     ds = cloudy(dust=([[9, 7, 5, 3]], "ug m-3", {"particle_density": "2650 kg m-3", "particle_diameter": "2 um"}))
-    up, down = (each.scav.deposition(processes="wet") for each in (ds, ds.isel(lev=slice(None, None, -1))))
+    with pytest.warns(xscav.AssumptionWarning, match="levels end at 2000 m, inside a cloud"):
+        up, down = (each.scav.deposition(processes="wet") for each in (ds, ds.isel(lev=slice(None, None, -1))))
     assert (up["below_cloud"] > 0).all() and (up["in_cloud"] > 0).all()
     xr.testing.assert_allclose(up, down, rtol=1e-6, atol=0)
 

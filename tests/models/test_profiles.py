@@ -27,8 +27,10 @@ def test_wrf_column_and_area(tmp_path):
 
 
 def test_wrf_levels_turned_over_with_nothing_to_say_so():
-    with pytest.raises(InputError, match="negative thickness"):
-        series(wrf().isel(bottom_top=[2, 1, 0], bottom_top_stag=[3, 2, 1, 0]), "layer_thickness")
+    turned = wrf().isel(bottom_top=[2, 1, 0], bottom_top_stag=[3, 2, 1, 0])
+    for ds in (turned, turned.chunk(Time=1), turned.isel(bottom_top_stag=[3, 2, 1, 0])):
+        close(series(ds, "layer_thickness"), [400, 200, 100])
+        close(series(ds, "reference_height"), 50)
 
 
 def test_wrf_snow_is_part_of_the_total():

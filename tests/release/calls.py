@@ -13,6 +13,7 @@ from xscav.cli import main
 ASH = xscav.Species("10 ug m-3", name="ash", diameter="3 um", density="2000 kg m-3")
 SIZES = ["0.1 um", "1 um", "10 um"]
 SLAB = {"processes": ["dry", "below_cloud"], "layer_thickness": "1 km", "land_use": "crops"}
+MINE = SLAB | {"season": 6}  # its first mean ends on 1 June, and 0.1.0 wrongly gave that hour of May June's leaves
 
 
 def _parameters(call):
@@ -95,7 +96,7 @@ OPENED = {
         "cam",
         lambda ds: lines(ds.scav.budget(processes="dry", land_use="water"), "dry", "burden", "model_dry"),
     ),
-    "mine budget": ("mine", lambda ds: lines(ds.scav.budget(**SLAB), "dry", "below_cloud", "model_dry", "duration")),
+    "mine budget": ("mine", lambda ds: lines(ds.scav.budget(**MINE), "dry", "below_cloud", "model_dry", "duration")),
 }
 
 

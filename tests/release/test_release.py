@@ -63,7 +63,7 @@ def test_a_saved_dataset_gives_the_same_numbers(name, how):
 
 def test_a_users_profile_gives_the_same_numbers():
     ds = xr.load_dataset(FROZEN / "opened" / "mine.nc").drop_attrs(deep=False)
-    found = ds.scav.budget(**calls.SLAB, model=FROZEN / "profile.toml")
+    found = ds.scav.budget(**calls.MINE, model=FROZEN / "profile.toml")
     names = ("dry", "below_cloud", "model_dry", "duration")
     np.testing.assert_allclose(calls.lines(found, *names), NUMBERS["mine budget"], rtol=1e-5)
 

@@ -1,6 +1,5 @@
 """Deposition summed over area and time, with the burden and the lifetime, beside the model's own."""
 
-import fnmatch
 import functools
 import itertools
 from collections.abc import Collection, Sequence
@@ -10,16 +9,17 @@ import numpy as np
 import xarray as xr
 
 from xscav import lazy
-from xscav.budgets import deposition, own_deposition, periods, ranges, sulfur_terms
+from xscav.budgets import deposition, own_deposition, own_rows, periods, ranges, sulfur_terms
 from xscav.budgets import regions as region_masks
 from xscav.budgets.deposition import DRY_PARTS
 from xscav.budgets.integration import Domain, Integral, Series
 from xscav.budgets.options import PROCESSES, Case, Options
+from xscav.budgets.own_rows import Row
 from xscav.budgets.periods import Timeline
 from xscav.budgets.regions import Regions
 from xscav.budgets.removal import Removal, prepare
-from xscav.errors import InputError, one_of, warn
-from xscav.fields.aerosol import catalogue, inventory
+from xscav.errors import InputError, warn
+from xscav.fields.aerosol import catalogue
 from xscav.fields.aerosol.catalogue import Selection
 from xscav.fields.aerosol.inventory import Aerosol
 from xscav.fields.lookup import Inputs
@@ -38,7 +38,6 @@ _OTHERS = {
     "total_range": ("kg", "total deposition, with below-cloud scavenging across the theoretical ensemble"),
     **{name: ("kg", text) for name, text in sulfur.TERMS.items()},
 }
-Row = dict[str, Series]
 
 
 def budget(
@@ -57,11 +56,15 @@ def budget(
     own_only = bool(own) and (not options.processes or not (selection or catalogue.known(inputs)))
     problems = Problems()
     removal = None if own_only else problems.attempt(prepare, inputs, selection, options)
-    clock = problems.attempt(periods.timeline, inputs, freq, gaps)
+    theirs = own_rows.chosen(inputs, own, selection) if own_only else {}
+    held = (
+        [each.entry["variable"] for each in removal.species] if removal else [v for name in theirs for v in own[name]]
+    )
+    clock = problems.attempt(periods.timeline, inputs, freq, gaps, held)
     masks = problems.attempt(region_masks.masks, inputs, regions)
     problems.attempt(inputs.get, "cell_area")
     problems.raise_any()
-    table = _rows(removal, own, details) if removal else [_own_rows(inputs, own, selection, options.element)]
+    table = _rows(removal, own, details) if removal else [own_rows.alone(inputs, own, theirs, options.element)]
     if (quantiles is not None and (not removal or "below_cloud" not in removal.options.processes)) or (
         oxidation and not removal
     ):
@@ -108,7 +111,7 @@ def _where_known(values: Any, like: Any) -> Any:
 def _sulfur(removal: Removal, law: str) -> Row:
     with removal.inputs.recording("sulfur") as record:
         fluxes = sulfur_terms.fluxes(removal, law)
-    ending = any(each.ends_interval for each in record.history())
+    ending = record.holds_step_means()
     return {name: Series(flux, ending and name != "sulfate_production") for name, flux in fluxes.items()}
 
 
@@ -121,7 +124,8 @@ def _rows(removal: Removal, own: dict[str, Any], details: str | Collection[str])
         raise InputError("details='concentration' is for deposition(); a budget holds masses.")
     ending = removal.conditions.ends_interval(*removal.options.wet_processes)
     shared = [
-        _burden(removal, each) | _own(inputs, own.get(each.name, {}), each.entry, element) for each in removal.species
+        _burden(removal, each) | own_rows.beside(inputs, own.get(each.name, {}), each.entry, element or each.element)
+        for each in removal.species
     ]
 
     def ours(case: Case, species: Aerosol) -> Row:
@@ -136,43 +140,13 @@ def _rows(removal: Removal, own: dict[str, Any], details: str | Collection[str])
 
 def _burden(removal: Removal, species: Aerosol) -> Row:
     inputs = removal.inputs
-    thickness = inputs.find("layer_thickness") if removal.layers.hold(species) else None
-    if thickness is None:
+    if not removal.layers.hold(species) or inputs.find("layer_thickness") is None:
         inputs.assume(
             "burden and lifetime are NaN for a species whose column is not known, by level and with layer_thickness"
         )
         return {}
     masses = [mass for part in species.bins for mass in (part.concentration, part.cloud_borne) if mass is not None]
-    return {"burden": Series(lazy.add_up([removal.layers.sum(thickness, mass) for mass in masses]))}
-
-
-def _own(inputs: Inputs, variables: dict[str, Any], species: dict[str, Any], element: str | None) -> Row:
-    row = {}
-    for name, own in own_deposition.fluxes(inputs, variables, species).items():
-        factor = 1.0 if element is None else inventory.element_share(species, own.element, element)
-        if factor is not None:
-            row[name] = Series(own.flux if factor == 1 else own.flux * factor, own.ends_interval)
-    return row
-
-
-def _own_rows(inputs: Inputs, own: dict[str, Any], selection: Selection, element: str | None) -> list[Row]:
-    """A budget of nothing but the model's own deposition."""
-    inputs.assume("only the model's own deposition is budgeted")
-    if element is not None:
-        one_of("element", element, inventory.ELEMENTS)
-    patterns = [selection or "*"] if isinstance(selection, str | catalogue.Species | None) else selection
-    known = {entry["name"]: entry for entry in catalogue.known(inputs).values()}
-    names = [
-        name
-        for name in own
-        if any(fnmatch.fnmatchcase(name, str(getattr(each, "variable", each))) for each in patterns)
-    ]
-    rows = {name: row for name in names if (row := _own(inputs, own[name], known.get(name, {"name": name}), element))}
-    if not rows:
-        raise InputError(f"None of the model's own deposition fits that choice. It has: {', '.join(own)}.")
-    counted = [element or next(iter(own[name].values())).get("element") for name in rows]
-    deposition.label_masses(inputs, list(rows), counted)
-    return list(rows.values())
+    return {"burden": Series(lazy.add_up([removal.layers.sum(removal.layers.thickness, mass) for mass in masses]))}
 
 
 def _summary(integrals: dict[str, Integral]) -> dict[str, xr.Variable]:
@@ -218,7 +192,8 @@ def _labelled(
     found = {name: variable if by_region else variable.isel(region=0) for name, variable in found.items()}
     found = {name: variable if by_period else variable.isel(time=0) for name, variable in found.items()}
     first, last = (times.show(each) for each in times.from_seconds([clock.start, clock.end], clock.stamps))
-    attrs = {"time_coverage_start": first, "time_coverage_end": last, **results.provenance(inputs, described)}
+    ends = (first, last) if inputs.time.dated else (f"{clock.start:g} s", f"{clock.end:g} s")
+    attrs = {"time_coverage_start": ends[0], "time_coverage_end": ends[1], **results.provenance(inputs, described)}
     attrs.pop("grid_spacing", None)
     # What described a cell or an instant does not describe a sum over them.
     labels = {dim for variable in found.values() for dim in variable.dims} - {"time"}

@@ -10,8 +10,7 @@ import xarray as xr
 from xscav import lazy
 from xscav.budgets.options import Options
 from xscav.errors import InputError
-from xscav.fields.derived import precipitation
-from xscav.fields.derived.area import horizontal_dims
+from xscav.fields.derived.carried import route
 from xscav.fields.lookup import Inputs
 from xscav.fields.provenance import Field, Problems
 from xscav.operators import dry, wet
@@ -47,11 +46,11 @@ class Conditions:
             *([] if self.thickness is None else [self.thickness]),
         ]
         ground = self.ground.dims if self.ground else ()
-        return (*lazy.merged_dims(*fields), *horizontal_dims(inputs), *ground, inputs.time.dim, inputs.vertical.level)
+        return (*lazy.merged_dims(*fields), *(inputs.cells.dims or ()), *ground, inputs.time.dim, inputs.vertical.level)
 
     def ends_interval(self, *processes: str) -> bool:
         """Whether these rates are means over the time before each stamp, as they are from running totals."""
-        return any(each.ends_interval for process in processes for each in self._records[process].history())
+        return any(self._records[process].holds_step_means() for process in processes)
 
     @contextmanager
     def _reading(self, *processes: str) -> Iterator[None]:
@@ -76,7 +75,7 @@ class Conditions:
 
     def _falling(self) -> wet.Falling:
         inputs, cases = self._inputs, self._options.cases
-        ground = inputs.vertical.level is None and precipitation.route(inputs) is None
+        ground = inputs.vertical.level is None and route(inputs) is None
         falling = wet.falling(inputs, [case.wet.by_phase for case in cases], ground=ground)
         for case in cases:
             wet.record(inputs, case.wet, falling, self._options.out_of_range)

@@ -17,9 +17,11 @@ from xscav.fields.aerosol import particles
 from xscav.fields.aerosol.catalogue import Selection
 from xscav.fields.aerosol.inventory import Aerosol, Bin, Population
 from xscav.fields.aerosol.particles import Particles
+from xscav.fields.derived import extent
 from xscav.fields.derived.column import near_ground
 from xscav.fields.lookup import Inputs
 from xscav.frame import times
+from xscav.frame.intervals import Intervals
 from xscav.kernels.sizes import panels
 from xscav.operators import results
 from xscav.physics.air import lognormal
@@ -36,7 +38,9 @@ def deplete(inputs: Inputs, selection: Selection, options: Options) -> xr.Datase
     removal = prepare(inputs, selection, options, needs_column=True)
     inputs.assume("each species starts from its values at the first time; nothing is emitted, mixed or released again")
     inputs.assume("over a step, a rate is the mean of its two ends, or the step's own mean where the data has that")
-    step = lazy.apply(_steps, stamps, whole=stamps.dims, dtype=float)
+    if inputs.time.holds_means:
+        inputs.assume("each mean stands at the middle of its interval, and depletion runs from the first to the last")
+    step = inputs.time.each(_steps)
     table = [[_species(removal, case, each, step) for each in removal.species] for case in removal.options.cases]
     deposition.label_species(removal)
     found = deposition.by_case_and_species(inputs, removal, table)
@@ -52,11 +56,11 @@ def deplete(inputs: Inputs, selection: Selection, options: Options) -> xr.Datase
     return results.dataset(inputs, variables, results.provenance(inputs, options.describe()))
 
 
-def _steps(stamps: Any) -> Any:
+def _steps(stamps: Any, found: Intervals) -> Any:
     times.require_rising(stamps)
     if gap := times.describe_gaps(stamps):
         warn(f"{gap} Rates are interpolated across it.")
-    return np.r_[0, np.diff(times.seconds(stamps))]
+    return np.r_[0, np.diff(times.seconds(stamps) if found.bounds is None else found.bounds.mean(axis=1))]
 
 
 def _by_size(removal: Removal, case: Case, part: Bin) -> Iterator[tuple[Bin, xr.Variable]]:
@@ -102,6 +106,7 @@ def _loss_rates(removal: Removal, case: Case, part: Bin) -> dict[str, xr.Variabl
     rates = {}
     if "dry" in removal.options.processes:
         rate = lazy.apply(np.divide, removal.rates.velocity(case.dry, part.population), near_ground(inputs, thickness))
+        rate = extent.near_the_ground(inputs, rate)
         rates["dry"] = rate if removal.layers.is_slab else inputs.vertical.in_column(_in_lowest_layer, thickness, rate)
     for process in removal.options.wet_processes:
         rates[process] = lazy.add_up([sink.rate for sink in removal.rates.sinks(process, case, part)])
@@ -113,8 +118,7 @@ def _in_lowest_layer(thickness: Any, rate: Any) -> Any:
 
 
 def _species(removal: Removal, case: Case, species: Aerosol, step: xr.Variable) -> dict[str, xr.Variable]:
-    inputs, time, thickness = removal.inputs, removal.inputs.time.dim, removal.conditions.thickness
-    assert thickness is not None
+    inputs, time, thickness = removal.inputs, removal.inputs.time.dim, removal.layers.thickness
     if not removal.layers.hold(species):
         raise InputError(f"{species.name!r} has no levels, so deplete cannot tell how much of it the column holds.")
     ending = {p: removal.conditions.ends_interval(p) for p in removal.options.processes}

@@ -14,7 +14,6 @@ from xscav.budgets.removal import Removal, prepare
 from xscav.errors import InputError, one_of
 from xscav.fields.aerosol.catalogue import Selection
 from xscav.fields.aerosol.inventory import Aerosol, Population
-from xscav.fields.derived.column import near_ground
 from xscav.fields.lookup import Inputs
 from xscav.operators import dry, results, sulfur
 from xscav.physics.constants import WATER_DENSITY
@@ -62,7 +61,7 @@ def fluxes(removal: Removal, case: Case, species: Aerosol, details: Collection[s
 
     for part in species.bins:
         if "dry" in removal.options.processes:
-            lowest = near_ground(removal.inputs, part.concentration)
+            lowest = removal.layers.lowest(part)
             for name, velocity in _velocities(removal, case, part.population, details).items():
                 terms[name].append(lazy.apply(np.multiply, velocity, lowest))
         for process in removal.options.wet_processes:

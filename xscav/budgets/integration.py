@@ -12,9 +12,9 @@ import xarray as xr
 
 from xscav import lazy
 from xscav.budgets.periods import Timeline
-from xscav.errors import InputError
-from xscav.fields.derived.area import horizontal_dims
+from xscav.errors import InputError, warn
 from xscav.fields.lookup import Inputs
+from xscav.frame import sphere
 
 _PERIOD = "_period"
 _MOST_BLOCKS = 400  # of periods; each is computed apart from the others
@@ -34,6 +34,12 @@ class Integral(NamedTuple):
     coverage: xr.Variable  # the share of its area and time that is known
 
 
+class _Spans(NamedTuple):
+    weights: Any  # the Timeline's, as (3, periods, times)
+    instants: bool
+    durations: Any
+
+
 class Domain:
     """The cells, their areas, and their shares in each region."""
 
@@ -41,14 +47,18 @@ class Domain:
         self.inputs, self.clock, self.area = inputs, clock, inputs.get("cell_area")
         self.masks = xr.Variable("region", np.ones(1, "f4")) if masks is None else masks
         self.names = ["domain"] if masks is None else inputs.grid.coords["region"].to_numpy().tolist()
-        self.horizontal = [dim for dim in (*self.area.dims, *horizontal_dims(inputs)) if dim != inputs.time.dim]
 
     def _space(self, grid: lazy.Dims) -> lazy.Dims:
-        """The dimensions to sum over. With one area for every cell, that is all but an ensemble's."""
-        time, known = self.inputs.time.dim, self.inputs.ds.dims
-        kept = (time, self.inputs.vertical.level, "land_class", "member", "number", "realization", "ensemble")
-        space = tuple(dict.fromkeys([*self.horizontal, *(d for d in grid if d not in kept and not self.area.ndim)]))
-        for what, variable, allowed in (("cell_area", self.area, (*known, *grid)), ("regions", self.masks, space)):
+        """The dimensions to sum over. Every other is kept."""
+        inputs = self.inputs
+        time, known = inputs.time.dim, inputs.ds.dims
+        dims = [dim for dim in dict.fromkeys((*self.area.dims, *grid)) if dim not in (time, inputs.vertical.level)]
+        space = inputs.cells.summed(dims, self.area)
+        inputs.assume(f"the sum over space is along {', '.join(map(repr, space)) or 'no dimension: there is one cell'}")
+        for what, variable, allowed in (
+            ("cell_area", self.area, (*known, *grid)),
+            ("regions", self.masks, (*space, *grid)),
+        ):
             if strange := [dim for dim in variable.dims if dim not in (*allowed, time, "region")]:
                 raise InputError(
                     f"{what} lies along {strange[0]!r}, which is not one of the cells' dimensions, {grid}."
@@ -64,7 +74,7 @@ class Domain:
 
     def sum_with(self, function: Any, fields: Sequence[xr.Variable], new: dict[Hashable, int]) -> xr.Variable:
         """Sum over space and the column with `function(number of axes to sum, masks, blank, area, *fields)`."""
-        grid, time = lazy.merged_dims(*fields), self.inputs.time.dim or "_time"
+        grid, time = lazy.merged_dims(*fields, self.area), self.inputs.time.dim or "_time"
         space = self._space(grid)
         summed = (*space, *(dim for dim in grid if dim == self.inputs.vertical.level))
         dims = ("region", *(dim for dim in grid if dim not in (*summed, time)), time, *summed)
@@ -84,11 +94,12 @@ class Domain:
 
     def integrate(self, series: Sequence[Series]) -> list[Integral]:
         """Series with the same extra dimensions are summed in one task, so each chunk's inputs are read once."""
-        grid, time = lazy.merged_dims(*(each.values for each in series)), self.inputs.time.dim
+        grid, time = lazy.merged_dims(*(each.values for each in series), self.area), self.inputs.time.dim
         space = self._space(grid)
         groups: dict[lazy.Dims, list[int]] = defaultdict(list)
         for n, each in enumerate(series):
-            groups[tuple(dim for dim in grid if dim in each.values.dims and dim not in (*space, time))].append(n)
+            own = (*each.values.dims, *self.area.dims, *self.masks.dims)
+            groups[tuple(dim for dim in grid if dim in own and dim not in (*space, time))].append(n)
         found: dict[int, Integral] = {}
         for extra, members in groups.items():
             sums = self._over_space([series[n].values for n in members], extra, space)
@@ -119,10 +130,13 @@ class Domain:
         ending = np.array(ends_interval)
         blocks = []
         for periods in np.array_split(np.arange(count), min(count, _MOST_BLOCKS)):
-            weights = np.array([[self.clock.weights(p, ends_interval=flag) for p in periods] for flag in (False, True)])
+            weights = np.stack([self.clock.weights(p) for p in periods], axis=1)
             used = np.flatnonzero(weights.any(axis=(0, 1)))
             steps = slice(used[0], used[-1] + 1) if len(used) else slice(1)
-            task = functools.partial(_time_sums, weights[..., steps], ending, self.clock.durations[periods], self.names)
+            if self.clock.instants:  # the other end of a step that the period cuts
+                steps = slice(max((steps.start or 0) - 1, 0), steps.stop + 1)
+            spans = _Spans(weights[..., steps], self.clock.instants, self.clock.durations[periods])
+            task = functools.partial(_time_sums, spans, ending, self.names)
             whole = ("_kind", "_series", "region")
             blocks.append(
                 lazy.apply(task, sums.isel({time: steps}), whole=whole, drop=(time,), new={_PERIOD: len(periods)})
@@ -162,15 +176,21 @@ def _area_sums(count: int, space_axes: int, masks: Any, area: Any, *arrays: Any)
     return out.reshape(*out.shape, *(1,) * space_axes)
 
 
-def _time_sums(weights: Any, ending: Any, durations: Any, names: list[Any], sums: Any) -> Any:
+def _time_sums(spans: _Spans, ending: Any, names: list[Any], sums: Any) -> Any:
     total, known, whole = sums
     if empty := [name for n, name in enumerate(names) if not whole[:, n].any()]:
         raise InputError(
             f"The region {empty[0]!r} holds no cell of the domain, or only cells without an area. Check its edges."
         )
+    if whole.max() > 1.05 * sphere.EARTH_AREA:
+        warn(f"The cells' areas add up to {whole.max() / sphere.EARTH_AREA:.3g} times the Earth's. Check cell_area.")
     stacked = np.stack([total, known > 0, np.where(whole > 0, known / whole, 0)])
-    by_kind = [np.moveaxis(stacked @ each.T, -1, 0) for each in weights]
-    result = np.where(ending.reshape(-1, *(1,) * (total.ndim - 2)), by_kind[1], by_kind[0])
+    there = (known > 0) | (not spans.instants)
+    earlier, later = np.roll(there, 1, axis=-1), np.roll(there, -1, axis=-1)  # the ends that wrap have no weight
+    back, ahead, before = spans.weights
+    by_kind = ((stacked * earlier) @ back.T + (stacked * later) @ ahead.T, stacked @ before.T)
+    around, up_to = (np.moveaxis(each, -1, 0) for each in by_kind)
+    result = np.where(ending.reshape(-1, *(1,) * (total.ndim - 2)), up_to, around)
     result[:, 0] = np.where(result[:, 1] > 0, result[:, 0], np.nan)
-    result[:, 2] /= durations.reshape(-1, *(1,) * (total.ndim - 1))
+    result[:, 2] /= spans.durations.reshape(-1, *(1,) * (total.ndim - 1))
     return result

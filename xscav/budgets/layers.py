@@ -7,10 +7,13 @@ import numpy as np
 import xarray as xr
 
 from xscav import lazy
-from xscav.fields.aerosol.inventory import Aerosol
-from xscav.fields.derived import cloud, precipitation
+from xscav.fields import pairing
+from xscav.fields.aerosol.inventory import Aerosol, Bin
+from xscav.fields.derived import cloud, extent, precipitation
+from xscav.fields.derived.carried import condensate, has_cloud, route
 from xscav.fields.derived.column import near_ground
 from xscav.fields.lookup import Inputs
+from xscav.frame import column, verdicts
 from xscav.kernels import loops
 from xscav.physics.cloud import rainout
 from xscav.schemes.sinks import Sink
@@ -18,10 +21,13 @@ from xscav.units import quantities
 
 
 class Layers:
-    def __init__(self, inputs: Inputs, release: float) -> None:
+    def __init__(self, inputs: Inputs, release: float, *, by_steps: bool) -> None:
+        """`by_steps` tells that the wet rates are means over the step that ends at each stamp."""
+        self._by_steps = by_steps
         self._inputs, self._release = inputs, quantities.scalar(release, "1", "release", 0, 1)
         self.is_slab = inputs.vertical.level is None  # the air is one well-mixed layer
         self.landing = functools.cache(self._landing)
+        self.lowest = functools.cache(self._lowest)
         self._shares = functools.cache(self._shares_of_flux)
 
     def hold(self, species: Aerosol) -> bool:
@@ -33,10 +39,34 @@ class Layers:
         return self.is_slab or self._inputs.vertical.spans(species.bins[0].concentration)
 
     @functools.cached_property
+    def thickness(self) -> xr.Variable:
+        """Of each layer [m], with a warning if the layers are not the whole column."""
+        return verdicts.after(extent.gap(self._inputs), self._inputs.get("layer_thickness"))
+
+    def _closed(self) -> xr.Variable:
+        """The thickness, with a warning too where precipitation enters the column through its top."""
+        inputs = self._inputs
+        if self.is_slab or {"rain_flux", "snow_flux"} & set(inputs.keywords):
+            return self.thickness
+        rates = precipitation.level_rates(inputs)
+        if not any(map(inputs.vertical.spans, rates)):
+            return self.thickness
+        carried = route(inputs) == "carried" and has_cloud(inputs)
+        fields = (*rates, condensate(inputs)) if carried else rates
+        check = functools.partial(column.closed_at_the_top, verdicts.Once())
+        return inputs.vertical.in_column(check, self.thickness, *fields, dtype=self.thickness.dtype)
+
+    def _lowest(self, part: Bin) -> xr.Variable:
+        """The concentration that dry deposition acts on."""
+        inputs, lowest = self._inputs, near_ground(self._inputs, part.concentration)
+        in_the_column = inputs.vertical.spans(part.concentration) or (self.is_slab and part.concentration.ndim > 0)
+        return extent.near_the_ground(inputs, lowest) if in_the_column else lowest
+
+    @functools.cached_property
     def reach(self) -> xr.Variable:
         """Each layer's thickness, times the share of what is caught there that lands [m]."""
         inputs = self._inputs
-        thickness = inputs.get("layer_thickness")
+        thickness = self._closed()
         if self.is_slab or self._release == 0:
             inputs.assume("all aerosol that precipitation catches reaches the ground")
             return thickness
@@ -54,17 +84,21 @@ class Layers:
             return lazy.apply(_product, depth, *(near_ground(self._inputs, each) for each in factors), dtype=kind)
         return self._inputs.vertical.in_column(_column_sum, depth, *factors, drop=True, dtype=kind)
 
+    def exposed(self, concentration: xr.Variable) -> xr.Variable:
+        """The concentration that the wet rates meet."""
+        return pairing.over_steps(self._inputs, concentration) if self._by_steps else concentration
+
     def _landing(self, sink: Sink, kind: str | None = None) -> xr.Variable:
         """A sink's flux at the ground; or its part that "rain", "snow", "convective" or "large_scale" carries."""
         if kind is None:
-            return self.sum(self.reach, sink.mass, sink.rate)
+            return self.sum(self.reach, self.exposed(sink.mass), sink.rate)
         share = self._shares("snow" if kind in ("rain", "snow") else "convective")[kind in ("rain", "large_scale")]
-        return self.sum(self.reach, sink.mass, sink.rate, share)
+        return self.sum(self.reach, self.exposed(sink.mass), sink.rate, share)
 
     def _shares_of_flux(self, name: str) -> tuple[xr.Variable, xr.Variable]:
         """The share of each layer's precipitation that is "snow" or "convective", and the rest."""
         inputs = self._inputs
-        by_level = precipitation.route(inputs) is not None
+        by_level = route(inputs) is not None
         rates = precipitation.level_rates(inputs) if by_level else inputs.require("rain", "snow")
         part = rates[1] if name == "snow" else inputs.get("convective_flux" if by_level else "convective_precipitation")
         share = lazy.apply(_share, part, *rates)

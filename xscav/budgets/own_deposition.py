@@ -1,6 +1,5 @@
 """The deposition that the host model wrote, as kg m-2 s-1 and positive down, like ours."""
 
-import functools
 from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any
@@ -9,6 +8,8 @@ import numpy as np
 import xarray as xr
 
 from xscav import lazy
+from xscav.errors import InputError
+from xscav.fields import fitting
 from xscav.fields.aerosol import catalogue, inventory
 from xscav.fields.aerosol.catalogue import Entry
 from xscav.fields.lookup import Inputs, Source
@@ -52,11 +53,13 @@ def fluxes(inputs: Inputs, variables: dict[str, Entry], species: Entry) -> dict[
             with inputs.recording(f"model_{process}_{species['name']}") as record:
                 parts = [_flux(inputs, name, entry, species) for name, entry in chosen.items()]
                 record.source = " + ".join(map(repr, chosen))
-            name, entry = next(iter(chosen.items()))
-            element = entry.get("element") or unit_strings.element(str(inputs.ds[name].attrs.get("units", "")))
-            found[f"model_{process}"] = OwnFlux(
-                lazy.add_up(parts), any(f.ends_interval for f in record.history()), element
-            )
+            counted = {e.get("element") or inventory.counted_as(inputs.ds[n].attrs) for n, e in chosen.items()}
+            if len(counted) > 1:
+                raise InputError(
+                    f"{' and '.join(map(repr, chosen))} count the mass of different things. Give them one unit."
+                )
+            (element,) = counted
+            found[f"model_{process}"] = OwnFlux(lazy.add_up(parts), record.holds_step_means(), element)
     return found
 
 
@@ -71,8 +74,15 @@ def _flux(inputs: Inputs, name: str, entry: Entry, species: Entry) -> xr.Variabl
     term = _PER_CELL if per_cell else _TOTAL if entry.get("accumulation") == "since_start" else _FLUX
     flux, _ = inputs.read("deposition", term, Source([(repr(name), variable, 1)], {**entry, "scale": scale}, ""))
     if inputs.vertical.spans(flux):
-        flux = inputs.vertical.in_column(functools.partial(np.sum, axis=0), flux, drop=True)
+        flux = inputs.vertical.in_column(_column_loss, flux, drop=True)
     return lazy.apply(_per_area, flux, inputs.get("cell_area"), dtype=flux.dtype) if per_cell else flux
+
+
+def _column_loss(loss: Any) -> Any:
+    """The layers' sum; but one value, where `where` has copied the ground's flux to every level."""
+    first = fitting.first_known(loss)
+    copied = ((loss == first) | np.isnan(loss)).all(axis=0) & (len(loss) > 2) & np.isnan(loss).any(axis=0)
+    return np.where(copied, first, loss.sum(axis=0))
 
 
 def _per_area(loss: Any, area: Any) -> Any:

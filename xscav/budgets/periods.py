@@ -1,6 +1,7 @@
 """How many seconds of each period of a budget each time step stands for."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,8 +10,10 @@ import xarray as xr
 
 from xscav.errors import InputError, one_of
 from xscav.fields.lookup import Inputs
-from xscav.frame import times
+from xscav.frame import intervals, times
+from xscav.frame.intervals import Intervals
 from xscav.kernels.loops import Array
+from xscav.models import marks
 
 _ALIASES = {
     "day": "D",
@@ -28,18 +31,21 @@ _ALIASES = {
 
 @dataclass(frozen=True)
 class Timeline:
-    """All in seconds. A value at an instant stands for `around`; a mean up to its stamp, for `before`."""
+    """All in seconds. Each value stands for the spans `back` and `ahead` of its stamp; a step's mean, for `before`."""
 
-    around: Array  # (times, 2)
+    back: Array  # (times, 2)
+    ahead: Array
     before: Array
+    instants: bool  # then a step counts only if both of its ends are known
     edges: Array  # of the periods
     start: float
     end: float
     stamps: Array  # the data's own times, for their calendar
 
-    def weights(self, period: int, *, ends_interval: bool) -> Array:
-        spans = np.clip(self.before if ends_interval else self.around, self.edges[period], self.edges[period + 1])
-        return np.asarray(spans[:, 1] - spans[:, 0])
+    def weights(self, period: int) -> Array:
+        """The seconds of `back`, `ahead` and `before` that lie in a period."""
+        first, last = np.clip(self.edges[period : period + 2], self.start, self.end)
+        return np.diff(np.clip([self.back, self.ahead, self.before], first, last))[..., 0]
 
     @property
     def durations(self) -> Array:
@@ -47,44 +53,67 @@ class Timeline:
         return np.diff(np.clip(self.edges, self.start, self.end))
 
 
-def timeline(inputs: Inputs, freq: str | None, gaps: str) -> Timeline:
+def timeline(inputs: Inputs, freq: str | None, gaps: str, variables: Sequence[Any]) -> Timeline:
+    """Over the times that any of these variables, or values given in their place, cover."""
     time = inputs.time
     stamps = np.atleast_1d(time.require("A budget").to_numpy())
     times.require_rising(stamps)
-    seconds = times.seconds(stamps)
     one_of("gaps", gaps, ("skip", "interpolate"))
-    bounds = np.zeros((1, 2)) if time.bounds is None else time.bounds.to_numpy().reshape(-1, 2)
-    if (np.diff(bounds) > 0).any():
-        around = before = _checked_bounds(inputs, bounds, stamps)
-    elif len(stamps) < 2:
+    found, covered = time.intervals, _covered(inputs, variables, len(stamps))
+    if found.doubt:
+        inputs.assume(f"{found.doubt}. {intervals.REMEDY}", warn=True)
+    if found.bounds is not None:
+        back = before = _checked(inputs, found, stamps, covered)
+        ahead, (start, end) = back[:, [1, 1]], (back[covered][0, 0], back[covered][-1, 1])
+    elif len(stamps[covered]) < 2:
         raise InputError(
-            "A budget needs at least two times, or time bounds; the data has one time. deposition() gives its fluxes."
+            "A budget needs at least two times, or time bounds; the data has one time. deposition() gives its fluxes.\n"
+            "  If it is a mean, pass its period, as in averaging='1 month'."
         )
     else:
-        around, before = _between_stamps(inputs, seconds, stamps, gaps == "interpolate")
-    start, end = float(around[0, 0]), float(around[-1, 1])
-    return Timeline(around, before, _edges(freq, start, end, stamps), start, end, stamps)
+        back, ahead, before = _between_stamps(inputs, stamps, covered, gaps == "interpolate")
+        start, end = times.seconds(stamps[covered][[0, -1]])
+    if freq is not None and not time.dated:
+        raise InputError(
+            f"freq= needs dates, and {time.name!r} has none. Give it units such as 'hours since 2020-01-01'."
+        )
+    edges = _edges(freq, start, end, stamps)
+    return Timeline(back, ahead, before, found.bounds is None, edges, float(start), float(end), stamps)
 
 
-def _checked_bounds(inputs: Inputs, bounds: Array, stamps: Array) -> Array:
+def _covered(inputs: Inputs, variables: Sequence[Any], count: int) -> slice:
+    """open_model marks the times that a file's variables reach, where the other files are longer."""
+    ds = inputs.ds
+    names = [ds.variables[n].attrs.get(marks.REACHED) if isinstance(n, str) and n in ds else None for n in variables]
+    if not names or any(name not in ds.variables or not ds.variables[name].ndim for name in names):
+        return slice(None)
+    reached = np.flatnonzero(np.any([ds.variables[name].to_numpy() > 0 for name in set(names)], axis=0))
+    if not len(reached) or reached[-1] - reached[0] + 1 == count:
+        return slice(None)
+    inputs.assume("the budget covers the times that the aerosol's files cover")
+    return slice(reached[0], reached[-1] + 1)
+
+
+def _checked(inputs: Inputs, found: Intervals, stamps: Array, covered: slice) -> Array:
+    bounds = found.bounds
+    assert bounds is not None
     steps = bounds[1:, 0] - bounds[:-1, 1]
     if (steps < -1).any() or (np.diff(bounds) < 0).any():
-        raise InputError(
-            "The time bounds overlap or run backwards. Drop them, and the span from the first stamp to the "
-            "last is used."
-        )
-    if (steps > 1).any():
+        raise InputError(f"The time bounds overlap or run backwards. {intervals.REMEDY}.")
+    if (holes := np.diff(bounds[covered].ravel())[1::2] > 1).any():
         inputs.assume(
-            f"the time bounds have gaps, the first after {times.show(stamps[np.argmax(steps > 1)])}; see `coverage`",
+            f"the time bounds have gaps, the first after {times.show(stamps[covered][np.argmax(holes)])}; see "
+            "`coverage`. If the values are means over the whole of their steps, pass that period as averaging=",
             warn=True,
         )
-    inputs.assume("each value stands for its time bounds")
+    inputs.assume(f"each value stands for its time bounds: they are {found.how}")
     return bounds
 
 
-def _between_stamps(inputs: Inputs, seconds: Array, stamps: Array, bridge: bool) -> tuple[Array, Array]:
+def _between_stamps(inputs: Inputs, stamps: Array, covered: slice, bridge: bool) -> list[Array]:
+    seconds = times.seconds(stamps)
     steps = np.diff(seconds)
-    if gap := times.describe_gaps(stamps):
+    if gap := times.describe_gaps(stamps[covered]):
         if bridge:
             inputs.assume(f"{gap} Fluxes are interpolated across it")
         else:
@@ -94,7 +123,8 @@ def _between_stamps(inputs: Inputs, seconds: Array, stamps: Array, bridge: bool)
         "the budget runs from the first stamp to the last, by the trapezoid rule or, for interval means, exactly"
     )
     back, ahead = np.r_[0, steps], np.r_[steps, 0]
-    return np.stack([seconds - back / 2, seconds + ahead / 2], axis=-1), np.stack([seconds - back, seconds], axis=-1)
+    ends = ((seconds - back / 2, seconds), (seconds, seconds + ahead / 2), (seconds - back, seconds))
+    return [np.stack(pair, axis=-1) for pair in ends]
 
 
 def _edges(freq: str | None, start: float, end: float, like: Array) -> Array:

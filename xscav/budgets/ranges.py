@@ -76,7 +76,7 @@ def budget_range(
         for part in species.bins:
             size = removal.rates.wet_size(part.population, ground=weather.ground)
             fields = (
-                part.concentration,
+                removal.layers.exposed(part.concentration),
                 removal.conditions.clear,
                 removal.layers.reach,
                 weather.wet_fraction,

@@ -24,8 +24,9 @@ class Removal:
 
 
 def prepare(inputs: Inputs, selection: Selection, options: Options, *, needs_column: bool = False) -> Removal:
-    layers, stock = Layers(inputs, options.release), Stock(inputs, selection)
+    stock = Stock(inputs, selection)
     conditions = Conditions(inputs, options, stock.all_bins, needs_column=needs_column)
+    layers = Layers(inputs, options.release, by_steps=conditions.ends_interval(*options.wet_processes))
     species = stock.read(conditions.dims, options.element)
     for each in species if options.wet_processes else ():
         if not layers.hold(each):

@@ -16,7 +16,7 @@ def fluxes(removal: Removal, law: str) -> dict[str, xr.Variable]:
     made = lazy.apply(np.add, found["production_by_h2o2"], found["production_by_o3"])
     inputs.assume("`sulfate_production` and `so2_washout` are not part of `total`")
     terms = {
-        "sulfate_production": removal.layers.sum(inputs.get("layer_thickness"), made),
+        "sulfate_production": removal.layers.sum(removal.layers.thickness, made),
         "so2_washout": so2_washout(inputs, cloud, found["ph"]),
     }
     if removal.options.element != "S":

@@ -9,37 +9,78 @@ import xarray as xr
 
 from xscav import lazy
 from xscav.errors import InputError, warn
-from xscav.frame import times
-from xscav.frame.times import DAY, Time
+from xscav.frame import spans, time_axis, times, verdicts
+from xscav.frame.intervals import Intervals
+from xscav.frame.time_axis import Time
+from xscav.frame.times import DAY
+from xscav.frame.verdicts import Assume, Verdict
+from xscav.models import time_labels
+from xscav.models.time_labels import Period
 from xscav.units import quantities
 
 RUNNING = ("since_start", "daily_reset")
 
 
-def period(text: Any) -> float:
-    """Seconds in a period such as '1h'."""
+def period(text: Any) -> Period:
     if isinstance(text, str) and not quantities.is_constant(text):
         raise InputError(
             f"accumulation={text!r} is unknown. Use a period such as '1h', 'since_start' or 'daily_reset'."
         )
-    return quantities.scalar(text, "s", "accumulation", low=1e-3)
+    return time_labels.period(text, "accumulation")
+
+
+def fits(told: Any, time: Time) -> bool:
+    """Whether a period given by keyword is as long as the time that each value stands for."""
+    if told in (None, *RUNNING) or time.stamps is None or time.is_lazy:
+        return False
+    given, usual = period(told), verdicts.median(time.each(time_axis.lengths).to_numpy())
+    return bool(np.isclose(given.seconds or given.months * spans.MONTH, usual, rtol=0.085 if given.months else 1e-6))
+
+
+def unless_stale(rate: xr.Variable, seconds: float, time: Time, label: str, assume: Assume) -> xr.Variable:
+    """An attribute that gives a period outlives resample(), after which the amounts may be sums of many."""
+    if time.stamps is None or (time.stamps.size < 3 and not time.resampled):  # any two times have a spacing
+        return rate
+    judge = functools.partial(_judge_period, label, seconds)
+    return verdicts.after(verdicts.reach(assume, judge, time.each(time_axis.lengths)), rate)
+
+
+def _judge_period(label: str, seconds: float, lengths: Any) -> Verdict:
+    usual = verdicts.median(lengths)
+    if not usual > seconds + 1:
+        return Verdict()
+    own, step = times.show_span(seconds), times.show_span(usual)
+    return Verdict(
+        doubt=f"each value of {label} is labelled as the amount in {own}, and taken so, but they are {step} apart. If "
+        f"they were summed, pass accumulation={step!r}; if they were picked out or averaged, accumulation={own!r}"
+    )
 
 
 def over_bounds(amount: xr.Variable, time: Time, label: str) -> xr.Variable:
     """Each amount over the length of its own time bounds."""
-    assert time.bounds is not None
-    lengths = functools.partial(_lengths, label)
-    length = lazy.apply(lengths, time.bounds, whole=time.bounds.dims, drop=time.bounds.dims[-1:])
-    return lazy.apply(np.divide, amount, length, dtype=amount.dtype)
+    return lazy.apply(np.divide, amount, time.each(functools.partial(_lengths, label)), dtype=amount.dtype)
 
 
-def _lengths(label: str, bounds: Any) -> Any:
-    if bounds.ndim > 1 and (bounds[1:, 0] < bounds[:-1, 1] - 1).any():
+def _lengths(label: str, dates: Any, found: Intervals) -> Any:
+    bounds = found.bounds
+    if bounds is None or not found.stated:
+        raise InputError(f"The time bounds do not tell the period of {label}. Pass it, as in accumulation='1h'.")
+    if (bounds[1:, 0] < bounds[:-1, 1] - 1).any():
         raise InputError(
             f"The time bounds of {label} overlap. If it is a running total, pass accumulation='since_start'."
         )
-    length = bounds[..., 1] - bounds[..., 0]
+    length = bounds[:, 1] - bounds[:, 0]
     return np.where(length > 0, length, np.nan)
+
+
+def over_months(amount: xr.Variable, time: Time, count: int) -> xr.Variable:
+    time.require("An amount in a month")
+    return lazy.apply(np.divide, amount, time.each(functools.partial(_month_lengths, count)), dtype=amount.dtype)
+
+
+def _month_lengths(count: int, dates: Any, found: Intervals) -> Any:
+    moments = times.seconds(dates) if found.bounds is None else found.bounds.mean(axis=1)
+    return np.diff(spans.of_months(moments, count, None, dates))[:, 0]
 
 
 @dataclass(frozen=True)
@@ -52,6 +93,7 @@ class Total:
     signed: bool  # it may fall of itself, as a heat flux's total does
     noise: float  # dips no larger than this are round-off
     since: xr.Variable | None = None  # when each value's summing began
+    may_move: bool = False  # a grid that moves makes its rate unknown, and is no error
 
 
 def _clock(time: Time, label: str, remedy: str) -> tuple[xr.Variable, xr.Variable]:
@@ -80,7 +122,9 @@ def from_total(total: Total, time: Time, position: list[xr.Variable], dtype: np.
         raise InputError(f"{total.label} is a running total, but does not vary along {time.dim!r}.")
     for coordinate in position:
         if time.dim in coordinate.dims:
-            check = functools.partial(_require_still, total.label, remedy, coordinate.dims.index(time.dim))
+            check = functools.partial(
+                _require_still, total.label, remedy, total.may_move, coordinate.dims.index(time.dim)
+            )
             space = tuple(dim for dim in coordinate.dims if dim != time.dim)
             moved = lazy.apply(check, coordinate, lazy.previous(coordinate, time.dim), drop=space, dtype=float)
             now = lazy.apply(np.add, now, moved)
@@ -95,13 +139,13 @@ def from_total(total: Total, time: Time, position: list[xr.Variable], dtype: np.
     return lazy.apply(rate, total.values, earlier, fresh, length, dtype=dtype, dims=lazy.merged_dims(total.values, now))
 
 
-def _require_still(label: str, remedy: str, time_axis: int, position: Any, earlier: Any) -> Any:
-    if (np.abs(position - earlier) > 1e-4).any():
+def _require_still(label: str, remedy: str, may_move: bool, time_axis: int, position: Any, earlier: Any) -> Any:
+    if (moved := (np.abs(position - earlier) > 1e-4).any()) and not may_move:
         raise InputError(
             f"The grid moves from one time to the next (a moving nest), so differences of {label} are not "
             f"precipitation. Use a fixed domain, or {remedy}."
         )
-    return np.zeros(position.shape[time_axis])
+    return np.full(position.shape[time_axis], np.nan if moved else 0)
 
 
 def _fell(total: Any, earlier: Any, noise: float) -> Any:

@@ -11,10 +11,11 @@ import xarray as xr
 
 from xscav import lazy
 from xscav.errors import InputError, choose, one_of
-from xscav.fields import reading, sources
+from xscav.fields import fitting, reading, sources
 from xscav.fields.lookup import Inputs, Source, is_word
 from xscav.fields.vocabulary import VOCABULARY
-from xscav.frame import times
+from xscav.frame import time_axis, times, verdicts
+from xscav.frame.verdicts import Verdict
 from xscav.kernels.loops import Array
 from xscav.models.land_maps import CLASSIFICATIONS
 from xscav.physics.dry import land_classes
@@ -192,6 +193,7 @@ def _find(inputs: Inputs) -> tuple[LandUse, str]:
         meaning: Mapping[Any, Any] = {name: code for code, name in NAMES.items()} | _own_map(inputs)
     else:
         meaning, codes = _meaning(inputs, source), reading.decoded(codes, label)
+        codes = fitting.at_the_ground(inputs, codes)
     return LandUse(codes.set_dims((CLASS, *codes.dims)), Legend(label, meaning, None)), f"{label} ({source.found_by})"
 
 
@@ -263,17 +265,24 @@ def _month(inputs: Inputs, land: LandUse) -> tuple[xr.Variable, str]:
         if season != "peak" and season not in range(1, 13):
             raise InputError(f"season={season!r} is unknown. Use 'peak', or a northern month from 1 to 12.")
         return inputs.constant(0 if season == "peak" else season), f"{season!r} (keyword)"
-    stamps = inputs.time.stamps
+    stamps = inputs.time.stamps if inputs.time.dated else None
     if stamps is None or not any(each in land_classes.MONTHLY_LAI for each in land.legend.classes):
         if stamps is None and not inputs.has("leaf_area_index"):
             inputs.assume("vegetation is at the peak of its season, since the data has no date and no leaf_area_index")
         return inputs.constant(0), "peak"
-    months = lazy.apply(times.month, stamps, dtype=inputs.dtype)
+    long_means = verdicts.reach(inputs.assume, _judge_seasons, inputs.time.each(time_axis.mean_lengths))
+    months = verdicts.after(long_means, inputs.time.each(time_axis.middle_months).astype(inputs.dtype))
     if (latitude := inputs.find("latitude")) is None:
         text = "the seasons are those of the north, since the data has no latitude; pass latitude= or season="
         inputs.assume(text, warn=not inputs.has("leaf_area_index"))
         return months, "the date"
     return lazy.apply(_shifted, months, latitude, dtype=inputs.dtype), "the date, six months on in the south"
+
+
+def _judge_seasons(lengths: Array) -> Verdict:
+    if not (lengths > 100 * times.DAY).any():
+        return Verdict()
+    return Verdict(doubt="the values are means over more than a season, but have the leaves of their middle month")
 
 
 def _shifted(month: Array, latitude: Array) -> Array:

@@ -14,13 +14,24 @@ from xscav import lazy
 from xscav.errors import InputError, suggestion
 from xscav.fields.provenance import Field, Missing, Problems
 from xscav.fields.vocabulary import OPTIONS, VOCABULARY, Term
-from xscav.frame import times, vertical
+from xscav.frame import cells, levels, time_axis
+from xscav.frame.cells import Cells
 from xscav.frame.grid import Grid
+from xscav.frame.levels import Witness
+from xscav.frame.vertical import Vertical
 from xscav.models import marks, registry
-from xscav.models.profile import Table, applies
+from xscav.models.profile import Table, applies, is_aerosol
 from xscav.units import quantities
 
 T = TypeVar("T")
+# Fields that tell which way is up: (whether they rise with height, whether they do so between any two levels)
+_WITNESSES = {
+    **dict.fromkeys(("pressure", "pressure_edges"), (False, True)),
+    **dict.fromkeys(("height", "layer_top", "altitude_edges"), (True, True)),
+    **dict.fromkeys(("hybrid_b_edges", "air_density"), (False, False)),
+    "specific_volume": (True, False),
+}
+_OF_A_SLAB = ("temperature", "pressure")  # beside a single level, these may be known without it
 Derived = tuple[xr.Variable, str] | None  # the values and how they were made, or None if that way is not open
 
 
@@ -47,6 +58,7 @@ class Inputs:
         if unknown := [name for name in self.keywords if name not in VOCABULARY and name not in OPTIONS]:
             known = [*VOCABULARY, *OPTIONS]
             raise InputError("\n".join(f"Unknown keyword {name!r}.{suggestion(name, known)}" for name in unknown))
+        ds = quantities.dequantified(ds)
         self.profile = registry.named(self.keywords["model"]) if "model" in self.keywords else registry.detect(ds)
         if unknown := [name for name in self.profile.fields if name not in VOCABULARY]:
             raise InputError(
@@ -55,20 +67,54 @@ class Inputs:
             )
         self.ds = registry.prepare(ds, self.profile)
         self.grid = Grid(self.ds)
-        self.time = times.find(self.ds, self.profile)
+        self.time = time_axis.find(self.ds, self.profile, self.keywords.get("averaging"))
         if self.time.dim is not None and not self.ds.sizes[self.time.dim]:
             source = ds.encoding.get("source", "The data")
             raise InputError(f"{source} has no times: {self.time.dim!r} has length zero. It is a header without data.")
         self.record = Field("result", assumptions=dict.fromkeys(str(ds.attrs.get(marks.NOTES, "")).splitlines(), False))
+        if self.time.note:
+            self.record.assumptions[self.time.note] = False
         self._read, self._derivations = read, derivations
         self._stack = [self.record]
         self._known: dict[Hashable, Field] = {}
         self.consulted = {"model"}  # the keywords that had an effect
 
     @functools.cached_property
-    def vertical(self) -> vertical.Vertical:
+    def axis(self) -> Vertical:
+        """The vertical, as its labels have it."""
         arrays = [value for value in self.keywords.values() if isinstance(value, xr.DataArray)]
-        return vertical.find(self.ds, self.profile, {name: a[name].variable for a in arrays for name in a.coords})
+        named = [value for value in self.keywords.values() if isinstance(value, str) and value in self.ds.variables]
+        slab = "layer_thickness" in self.keywords and "layer_thickness" not in named and not arrays
+        aerosol = [name for name in self.ds.data_vars if is_aerosol(name, self.ds.variables[name], self.profile)]
+        along = {dim for name in aerosol for dim in self.ds.variables[name].dims}
+        return levels.find(self.ds, self.profile, arrays, aerosol=along, slab=slab)
+
+    @functools.cached_property
+    def vertical(self) -> Vertical:
+        """The vertical, running the way that the air shows."""
+        witnesses = (
+            [each for name in _WITNESSES if (each := self._witness(name))] if self.axis.level is not None else []
+        )
+        return levels.oriented(self.axis, witnesses, self.time.dim, self._assume_throughout)
+
+    def _witness(self, name: str) -> Witness | None:
+        try:
+            source = self.source(name)
+        except InputError:  # that is for the call that needs this field to report
+            return None
+        if source is None or any(part.dtype.kind not in "fiu" for _, part, _ in source.parts):
+            return None
+        label = " + ".join(label for label, _, _ in source.parts)
+        return Witness(label, [part for _, part, _ in source.parts], *_WITNESSES[name])
+
+    @functools.cached_property
+    def cells(self) -> Cells:
+        named = {axis: self.keywords.get(axis) for axis in ("latitude", "longitude")}
+        named = {axis: name for axis, name in named.items() if isinstance(name, str) and name in self.ds.variables}
+        return cells.find(self.ds, self.profile, (self.time.dim, self.axis.level, self.axis.edge), named)
+
+    def _assume_throughout(self, text: str, *, warn: bool = False) -> None:
+        self.record.assumptions[text] = warn
 
     @functools.cached_property
     def dtype(self) -> np.dtype[Any]:
@@ -112,6 +158,10 @@ class Inputs:
         """The variables behind a field that has been read, for a message."""
         read = [each.source for each in self._known[name].history() if each.original is not None and each.source]
         return ", ".join(source.rsplit(" (", 1)[0] for source in read) or name
+
+    def assumed_for(self, name: str) -> list[str]:
+        """What was assumed in making a field that has been read, but not in making those that it rests on."""
+        return list(self._known[name].assumptions)
 
     def direct(self, name: str) -> xr.Variable | None:
         return self.get(name) if self.has(name) else None
@@ -184,7 +234,10 @@ class Inputs:
         for entry in self.profile.fields.get(name, ()):
             if applies(entry, self.ds) and (parts := self._parts(entry)):
                 return Source(parts, entry, f"{self.profile.name} profile")
-        if name in self.ds.variables and (name != "height" or self.vertical.spans(self.ds.variables[name])):
+        if name in ("latitude", "longitude"):
+            held = self.cells.names.get(name)
+            return None if held is None else self.variable_source(held, "coordinate")
+        if name in self.ds.variables and (name != "height" or self.axis.spans(self.ds.variables[name])):
             return self.variable_source(name, "its name")
         return self._by_standard_name(name, term)
 
@@ -237,17 +290,21 @@ class Inputs:
         found = [each for standard in term.standard_names for each in self._standard_names.get(standard, ())]
         if not found:
             return None
-        found = [each for each in found if self.vertical.edge not in variables[each].dims]
-        on_levels = [each for each in found if self.vertical.spans(variables[each])]
+        axis = self.axis
+        found = [each for each in found if axis.edge not in variables[each].dims and each not in axis.others]
+        on_levels = [each for each in found if axis.spans(variables[each])]
+        on_others = [each for each in found if set(axis.others) & set(variables[each].dims)]
         if term.place == "ground":
-            found = [each for each in found if each not in on_levels]
-        elif on_levels or (name not in ("temperature", "pressure") and self.vertical.level is not None):
-            found = on_levels
+            found = [each for each in found if each not in (*on_levels, *on_others)]
+        elif axis.level is not None and (on_levels or on_others or axis.count > 1 or name not in _OF_A_SLAB):
+            found = on_levels or on_others  # what holds near the ground never fills the levels
         elif name in ("rain_flux", "snow_flux", "height"):
             found = []
+        found = [each for each in found if self._is_named_for(name, each)] or found
         extremes = [each for each in found if _is_extreme(each, variables[each])]
         found = [each for each in found if each not in extremes] or extremes
         if len(found) > 1:
+            found.sort(key=lambda each: each not in term.standard_names)
             raise InputError(
                 f"{name} could be {' or '.join(map(repr, found))}, by their standard_name. "
                 f"Choose one, as in {name}={found[0]!r}."
@@ -258,6 +315,11 @@ class Inputs:
             else {}
         )
         return self.variable_source(found[0], "standard_name", note) if found else None
+
+    def _is_named_for(self, name: str, variable: Hashable) -> bool:
+        """Whether a keyword names it as this field's counterpart: temperature= settles the air near the ground too."""
+        named = [keyword for keyword, value in self.keywords.items() if isinstance(value, str) and value == variable]
+        return any(keyword in VOCABULARY and name in VOCABULARY[keyword].hides for keyword in named)
 
     def missing(self, name: str, more: str = "") -> Missing:
         term = VOCABULARY.get(name)

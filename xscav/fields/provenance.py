@@ -25,6 +25,7 @@ class Field:
     parents: list["Field"] = field(default_factory=list)
     assumptions: dict[str, bool] = field(default_factory=dict)  # True for those that deserve a warning
     ends_interval: bool = False  # its values are means over the time before each stamp
+    at_stamps: bool = False  # it has brought any such means that it rests on to the stamps
     original: xr.Variable | None = None  # as found in the data, for its chunks and order of dimensions
 
     def history(self) -> Iterator["Field"]:
@@ -35,6 +36,17 @@ class Field:
                 seen.add(each)
                 waiting += each.parents
                 yield each
+
+    def holds_step_means(self) -> bool:
+        """Whether it rests on means over the time before each stamp."""
+        seen, waiting = set(), [self]
+        while waiting:
+            if (each := waiting.pop()).ends_interval:
+                return True
+            if each not in seen and not each.at_stamps:
+                seen.add(each)
+                waiting += each.parents
+        return False
 
     def all_assumptions(self) -> dict[str, bool]:
         return {text: loud for each in self.history() for text, loud in each.assumptions.items()}

@@ -129,7 +129,9 @@ def conversion(text: str, term: Term, label: str) -> tuple[float, float]:
     if term.units == "degrees":
         if re.fullmatch(r"(deg(rees?)?[ _]?(n(orth)?|e(ast)?)?)?|1", text.strip().lower()):
             return 1.0, 0.0
-        raise UnitsError(f"{label} is in {text!r}, but must be in degrees north or east.")
+        if re.fullmatch(r"rad(ians?)?", text.strip().lower()):
+            return 180 / np.pi, 0.0
+        raise UnitsError(f"{label} is in {text!r}, but must be in degrees north or east, or in radians.")
     for other, factor in term.also.items():
         if (scale := unit_strings.converts(text, other)) is not None:
             return scale * factor, 0.0

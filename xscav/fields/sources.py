@@ -9,7 +9,7 @@ import xarray as xr
 
 from xscav import lazy
 from xscav.errors import InputError, UnitsError
-from xscav.fields import accumulation, reading
+from xscav.fields import accumulation, fitting, reading
 from xscav.fields.lookup import Inputs, Source
 from xscav.fields.reading import Reading
 from xscav.fields.vocabulary import Term
@@ -25,7 +25,11 @@ _CORRECTIONS: dict[str, Any] = {
 
 
 def read(inputs: Inputs, name: str, term: Term, source: Source) -> xr.Variable:
-    """The signed sum of a source's parts, in the term's units."""
+    """The signed sum of a source's parts, in the term's units, and where the term belongs."""
+    return fitting.fitted(inputs, name, term, source, _summed(inputs, name, term, source))
+
+
+def _summed(inputs: Inputs, name: str, term: Term, source: Source) -> xr.Variable:
     entry = source.entry
     if "refuse" in entry:
         raise InputError(f"{source.parts[0][0]} cannot give {name}: {entry['refuse']}.")
@@ -79,6 +83,8 @@ def _part(inputs: Inputs, name: str, term: Term, label: str, variable: xr.Variab
     per_kg = {"kg m-3": "kg kg-1", "kg m-3 s-1": "s-1", "m-3": "kg-1"}[term.units] if term.per_air else None
     if per_kg and (scale := unit_strings.converts(text, per_kg)) is not None:
         ratio = reading.read(variable, replace(how, scale=how.scale * scale))
+        if set(inputs.axis.others) & set(ratio.dims):
+            ratio = fitting.fitted(inputs, name, term, Source([(label, variable, 1)], entry, ""), ratio)
         return lazy.apply(np.multiply, ratio, air_density_beside(inputs, ratio), dtype=lazy.leading_dtype(ratio))
     scale, offset = reading.conversion(text, term, label)
     values = reading.read(variable, replace(how, scale=how.scale * scale, offset=how.offset + offset))
@@ -104,16 +110,18 @@ def air_density_beside(inputs: Inputs, ratio: xr.Variable) -> xr.Variable:
 def _accumulation(inputs: Inputs, name: str, variable: xr.Variable, entry: Table, how: Reading) -> Any:
     """What period an amount covers; None if its time bounds tell."""
     known = variable.attrs.get(marks.ACCUMULATION) or entry.get("accumulation")
-    # The keyword is meant for the weather, and must not change how the model's own deposition is read.
-    kind = known if known and name == "deposition" else inputs.option("accumulation") or known
-    resampled = variable.attrs.get(marks.RESAMPLED)
+    told, resampled = inputs.option("accumulation"), variable.attrs.get(marks.RESAMPLED)
+    # The keyword is meant for the weather. It reaches the model's own deposition only where the times bear it out.
+    if known and name == "deposition" and (known in accumulation.RUNNING or not accumulation.fits(told, inputs.time)):
+        told = None
+    kind = told or known
     if kind in accumulation.RUNNING and resampled:
         raise InputError(
             f"{how.label} is a running total that open_model moved to the times of other files, so its differences "
             f"would be wrong. Open its files on their own, take ds.scav.field({name!r}), and pass that as {name}=."
         )
     if kind is None and "time: mean" not in str(variable.attrs.get("cell_methods", "")):  # a mean of shorter amounts
-        kind = resampled or (marks.UNKNOWN if inputs.time.bounds is None else None)
+        kind = resampled or (marks.UNKNOWN if not inputs.time.states_lengths else None)
     elif kind is None:
         kind = marks.UNKNOWN
     if kind == marks.UNKNOWN:
@@ -132,11 +140,19 @@ def _rate(inputs: Inputs, name: str, variable: xr.Variable, entry: Table, how: R
     limit = 1e13 if signed else 1e6
     as_amount = replace(term, units=f"{term.units} s", low=-limit if signed else -0.1, high=limit)
     if kind is not None and kind not in accumulation.RUNNING:
-        seconds = accumulation.period(kind)
-        when = " before its stamp" * (time.bounds is None)
-        inputs.assume(f"each value of {label} is the amount in {seconds:g} s{when}")
         inputs.mark_interval_means()
-        return reading.read(variable, replace(how, scale=how.scale / seconds))
+        if (period := accumulation.period(kind)).months:
+            inputs.assume(f"each value of {label} is the amount in {period.months} months of the calendar")
+            amount = reading.read(variable, replace(how, term=as_amount))
+            return reading.checked(accumulation.over_months(amount, time, period.months), term, f"The rate of {label}")
+        inputs.assume(
+            f"each value of {label} is the amount in {period.seconds:g} s{' before its stamp' * (not time.holds_means)}"
+        )
+        rate = reading.read(variable, replace(how, scale=how.scale / period.seconds))
+        by_attribute = kind == variable.attrs.get(marks.ACCUMULATION) != inputs.keywords.get("accumulation")
+        if by_attribute and marks.RESAMPLED not in variable.attrs:
+            return accumulation.unless_stale(rate, period.seconds, time, label, inputs.assume)
+        return rate
     amount = reading.read(variable, replace(how, term=as_amount))
     if kind is None:
         inputs.assume(f"each value of {label} is the amount within its time bounds")
@@ -153,6 +169,7 @@ def _rate(inputs: Inputs, name: str, variable: xr.Variable, entry: Table, how: R
         signed=signed,
         noise=(1e-3 if term.water else 0) + 1.5 * packing,
         since=inputs.ds.variables.get(variable.attrs.get(marks.SINCE)),
+        may_move=bool(entry.get("may_move")),
     )
     position = [
         field for each in ("latitude", "longitude") if (field := inputs.direct(each)) is not None and field.ndim > 1

@@ -239,6 +239,7 @@ VOCABULARY: dict[str, Term] = {
 OPTIONS = {
     "model": "a profile's name, or the path of a TOML profile",
     "accumulation": "the period of precipitation amounts: '1h', 'since_start' or 'daily_reset'",
+    "averaging": "what each value is: 'instant', or a mean over a period such as '1h' or '1 month'",
     "snow_threshold": "the temperature below which precipitation is snow, where the model gives no split",
     "land_use_map": "a mapping from the data's land-use codes to land classes",
     "season": "'peak', or a month's number in the north, in place of the data's dates",

@@ -13,7 +13,6 @@ from xscav.frame import times
 from xscav.kernels.loops import Array
 
 _SLACK = 0.5  # s
-_UNEVEN = 1.15  # months differ in length by up to 31/28
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +37,7 @@ def common(axes: Sequence[Axis]) -> Axis:
     """The coarsest axis of interval means if there is one, else the finest axis; extended by those in step with it."""
     if means := [axis for axis in axes if axis.bounds is not None]:
         longest = max(axis.step for axis in means)
-        return _joined_means([axis for axis in means if axis.step * _UNEVEN > longest])
+        return _joined_means([axis for axis in means if axis.step * times.UNEVEN > longest])
     lead = min(axes, key=lambda axis: (axis.step, -len(axis.stamps)))
     stamps = lead.stamps
     for axis in axes:

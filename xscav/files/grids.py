@@ -11,7 +11,7 @@ import xarray as xr
 
 from xscav.errors import InputError
 from xscav.files.headers import File, is_position
-from xscav.frame.grid import same_values, span
+from xscav.frame.grid import is_longitude, longitude_positions, same_meridians, same_values, span
 from xscav.models.profile import Profile
 
 # Where files have no coordinates, as CMAQ's do not, these place the grid.
@@ -29,6 +29,24 @@ def _extents(name: Hashable, one: Any, other: Any) -> str:
     if span(one) == span(other):
         return f"{name!r} has the same ends in both, but other values between them"
     return f"{name!r} runs from {span(one)} in one and {span(other)} in the other"
+
+
+def _same_places(name: Hashable, variable: xr.Variable, one: Any, other: Any) -> bool:
+    return same_values(one, other) or (is_longitude(name, variable) and same_meridians(one, other))
+
+
+def with_common_longitudes(parts: Sequence[xr.Dataset]) -> list[xr.Dataset]:
+    """Where one collection runs from 0 to 360 and another from -180, the later is put in the order of the earlier."""
+    first: dict[Hashable, xr.Variable] = {}
+    ordered = []
+    for ds in parts:
+        for name in [name for name in ds.indexes if is_longitude(name, ds.variables[name])]:
+            wanted = first.setdefault(name, ds.variables[name])
+            if wanted.size == ds.sizes[name] and not _same_places(name, wanted, wanted, ds[name]):
+                found = longitude_positions(wanted.to_numpy(), ds[name].to_numpy())
+                ds = ds if found is None else ds.isel({name: found})
+        ordered.append(ds)
+    return ordered
 
 
 def _require_same_shape(parts: Iterable[_Shape]) -> None:
@@ -56,7 +74,7 @@ def shared_coordinates(files: Sequence[File]) -> dict[Hashable, xr.Variable]:
             coords[name] = xr.Variable(variable.dims, np.concatenate(steps, axis), variable.attrs)
             continue
         for file in distinct:
-            if not same_values(first.corners[name][0], file.corners[name][0]):
+            if not _same_places(name, variable, first.corners[name][0], file.corners[name][0]):
                 nest = " If this is a moving nest, open its files one at a time." * (first.dim in variable.dims)
                 what = _extents(name, first.corners[name][0], file.corners[name][0])
                 raise _differ(first.path, file.path, what, _REMEDY + nest)
@@ -75,7 +93,7 @@ def common_coordinates(parts: Sequence[tuple[Path, xr.Dataset]], time: Hashable 
     for path, ds in parts:
         for name in (n for n in ds.coords if ds.variables[n].chunks is None and is_position(n, ds.variables[n], time)):
             first, earlier = found.setdefault(name, (path, ds.variables[name]))
-            if not same_values(earlier, ds.variables[name]):
+            if not _same_places(name, earlier, earlier, ds.variables[name]):
                 raise _differ(first, path, _extents(name, earlier, ds.variables[name]))
     return {name: variable for name, (_, variable) in found.items()}
 

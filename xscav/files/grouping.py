@@ -16,9 +16,8 @@ from xscav.files import grids, series
 from xscav.files.alignment import Axis
 from xscav.files.headers import File
 from xscav.files.series import Piece
-from xscav.frame import times
+from xscav.frame import intervals, times
 from xscav.frame.grid import span
-from xscav.models import marks
 
 
 @dataclass(eq=False)
@@ -51,7 +50,7 @@ def collect(files: Sequence[File]) -> list[Collection]:
             each.files.sort(key=_reach)
             _drop_copies(each.files)
             _drop_seams(each.files)
-            each.axis = _axis(each.files)
+            each.axis = _axis(each.files, alone=sum(other.first.stamps is not None for other in collections) == 1)
     return sorted(collections, key=lambda each: (each.first.is_static, -len(each.axis.stamps) if each.axis else 0))
 
 
@@ -114,7 +113,7 @@ def _drop_seams(files: list[File]) -> None:
         )
 
 
-def _axis(files: Sequence[File]) -> Axis:
+def _axis(files: Sequence[File], *, alone: bool) -> Axis:
     first = files[0]
     stamps = np.concatenate([times.seconds(file.stamps) for file in files])
     if gap := times.describe_gaps(times.from_seconds(stamps, first.stamps)):
@@ -124,14 +123,14 @@ def _axis(files: Sequence[File]) -> Axis:
             f"{bounded[True]} has time bounds and {bounded[False]} has none, so one may hold means and the other "
             "instants. Open them apart."
         )
-    if first.bounds is not None:
-        bounds = np.concatenate([np.asarray(file.bounds) for file in files])
-        return Axis(stamps, bounds if np.diff(bounds).any() else None)  # CAM gives instants bounds of no length
-    attrs = {} if first.clock is None else first.clock.attrs
-    position = attrs.get(marks.STAMP, first.profile.time.get("stamp"))
-    if not position:
-        return Axis(stamps, None)
-    return Axis(stamps, times.intervals_from_stamps(stamps, position, attrs.get(marks.STEP), first.stamps))
+    bounds = None if first.bounds is None else np.concatenate([np.asarray(file.bounds) for file in files])
+    claim = first.claim._replace(period=None, doubt=None) if first.claim.doubt and len(stamps) > 1 else first.claim
+    found = intervals.settle(times.from_seconds(stamps, first.stamps), bounds, claim, None, False)
+    if found.doubt and alone:
+        return Axis(stamps, bounds)  # left as it is, for a call to settle or be told
+    if found.doubt:
+        warn(f"In the files like {first.path.name}, {found.doubt}. If that is wrong, give them time bounds.")
+    return Axis(stamps, found.bounds)
 
 
 def join(collection: Collection, dim: Hashable | None, plan: Mapping[Hashable, Any]) -> xr.Dataset:

@@ -12,11 +12,12 @@ import xarray as xr
 from xscav.errors import InputError
 from xscav.files import netcdf, stored
 from xscav.files.series import NAME, UNTOUCHED, Piece
-from xscav.frame import times
+from xscav.frame import clock, labels, time_axis, times
 from xscav.kernels.loops import Array
 from xscav.models import marks, registry
 from xscav.models.profile import Profile, applies
 from xscav.models.registry import ModelName
+from xscav.models.time_labels import Claim
 
 
 @dataclass(eq=False)
@@ -31,6 +32,7 @@ class File:
     bounds: Array | None = None  # s
     clock: xr.Variable | None = None  # the time coordinate, for its attributes
     bounds_name: Hashable = "time_bnds"
+    claim: Claim = Claim()  # noqa: RUF009
     skipped: int = 0  # times at its start that the file before it has too
     is_static: bool = False  # by its profile's `static_files`
     attrs: dict[Hashable, Any] = field(default_factory=dict)
@@ -94,7 +96,7 @@ def _read(path: Path, profile: Profile | None, alike: _Alike) -> File:
         for name, variable in list(ds.variables.items()):
             is_clock = name in ds.coords or name in starts
             if is_clock and variable.ndim <= 1 and " since " in str(variable.attrs.get("units", "")):
-                ds[name] = times.decode(variable.to_base_variable(), repr(name))
+                ds[name] = clock.decode(variable.to_base_variable(), repr(name))
         profile = profile or registry.detect(ds)
         file = File(path, source, profile, None)
         _describe(file, _without_times(file, registry.prepare(ds, profile)), alike)
@@ -117,17 +119,20 @@ def _require_times(ds: xr.Dataset, path: Path) -> None:
 
 def _without_times(file: File, ds: xr.Dataset) -> xr.Dataset:
     """Move the times and their bounds from the Dataset to the File."""
-    time = times.find(ds, file.profile)
+    time = time_axis.find(ds, file.profile)
     file.dim = time.dim
-    if time.stamps is None:
+    if time.stamps is None or not time.dated:
         return ds
+    file.claim = time.claim
+    if time.note:
+        ds = ds.assign_attrs({marks.NOTES: "\n".join([*str(ds.attrs.get(marks.NOTES, "")).splitlines(), time.note])})
     file.dim = time.name if time.dim is None else time.dim  # one time to a file may be a scalar
     file.clock = ds.variables[time.name].to_base_variable()
     file.stamps = time.stamps.to_numpy().reshape(-1)
     times.require_rising(file.stamps, str(file.path))
-    declared = file.clock.attrs.get("bounds")
-    if time.bounds is not None and declared in ds.variables:
-        file.bounds, file.bounds_name = time.bounds.to_numpy().reshape(-1, 2), declared
+    declared = labels.bounds_name(ds, time.name)
+    if time.own_bounds is not None:
+        file.bounds, file.bounds_name = time.own_bounds.to_numpy().reshape(-1, 2), declared
     return ds.drop_vars([time.name, time.dim, declared], errors="ignore")
 
 

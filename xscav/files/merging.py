@@ -13,11 +13,11 @@ from xscav.files import alignment, grids
 from xscav.files.alignment import Axis
 from xscav.files.grouping import Collection
 from xscav.files.headers import File
-from xscav.frame import times
+from xscav.frame import intervals, spans, times
 from xscav.frame.grid import span
 from xscav.kernels.loops import Array
 from xscav.models import marks
-from xscav.models.profile import Profile
+from xscav.models.profile import Profile, is_aerosol
 
 _ENDS = "bnds"
 
@@ -44,6 +44,7 @@ def merged(collections: Sequence[Collection], dim: Hashable | None, plan: Mappin
     attrs |= {marks.NOTES: "\n".join(dict.fromkeys(notes))} if notes else {}
     ds = xr.Dataset(variables, coords, attrs)
     ds = ds.set_coords({name for each in collections for name in each.ds.coords if name in variables})
+    ds = ds.set_coords([name for name in variables if str(name).startswith(marks.REACHED)])
     if target is not None:
         lead = next((each for each in timed if each.axis and each.axis.step == target.step), timed[0])
         ds = _with_times(ds, dim, target, lead.first)
@@ -105,7 +106,7 @@ def _aligned(
         if dim not in variable.dims:
             continue
         kind = variable.attrs.get(marks.ACCUMULATION) if own.bounds is None else None
-        period = None if kind in (None, *accumulation.RUNNING) else accumulation.period(kind)
+        period = None if kind in (None, *accumulation.RUNNING) else accumulation.period(kind).seconds
         if period not in rules:
             source = Axis(own.stamps, np.stack([own.stamps - period, own.stamps], axis=-1)) if period else own
             rules[period] = alignment.weights(source, target)
@@ -114,11 +115,34 @@ def _aligned(
         aligned[name].attrs |= {marks.RESAMPLED: mark} if mark else {}
     if rules:
         unreached = np.isnan(rules.get(None, next(iter(rules.values())))[1][:, 0])
-        _report(collection, target, unreached)
+        flag = _mark_reach(aligned, dim, unreached)
+        _report(collection, target, unreached, expected=flag is not None and _holds_aerosol(collection, unreached))
         how = "averaged over" if own.bounds is not None else "interpolated linearly to"
         goal = f"intervals of {target.step:g} s" if target.bounds is not None else "the finest time axis"
         notes += [f"the fields of {collection.first.path.name} and its like are {how} {goal}"] if mark else []
     return aligned
+
+
+def _mark_reach(variables: dict[Hashable, xr.Variable], dim: Hashable, unreached: Array) -> str | None:
+    """A coordinate that tells a budget which times these variables cover. It follows them through any selection."""
+    if not (unreached[0] or unreached[-1]):
+        return None
+    flag = f"{marks.REACHED}_{'_'.join(map(str, np.flatnonzero(~unreached)[[0, -1]] if not unreached.all() else ()))}"
+    for variable in variables.values():
+        if dim in variable.dims:
+            variable.attrs[marks.REACHED] = flag
+    variables[flag] = xr.Variable(
+        (dim,), (~unreached).astype("i1"), {"long_name": "1 where some of the files have times"}
+    )
+    return flag
+
+
+def _holds_aerosol(collection: Collection, unreached: Array) -> bool:
+    """Weather may well begin before a run and end after it."""
+    profile, variables = collection.first.profile, collection.ds.data_vars.variables
+    deposited = any(re.fullmatch(entry["variables"], str(name)) for entry in profile.deposition for name in variables)
+    unbroken = np.count_nonzero(np.diff(np.r_[True, unreached, True])) == 2
+    return unbroken and (deposited or any(is_aerosol(name, each, profile) for name, each in variables.items()))
 
 
 def _holds_codes(name: Hashable, variable: xr.Variable, profile: Profile) -> bool:
@@ -138,7 +162,7 @@ def _resampling(own: Axis, target: Axis) -> str | None:
     return f"{own.step} s" if np.allclose(np.diff(own.bounds), own.step) else marks.UNKNOWN
 
 
-def _report(collection: Collection, target: Axis, unreached: Array) -> None:
+def _report(collection: Collection, target: Axis, unreached: Array, *, expected: bool) -> None:
     own, first = collection.axis, collection.first
     assert own is not None
     mine, common = (span(times.from_seconds(axis.stamps, first.stamps)) for axis in (own, target))
@@ -149,7 +173,7 @@ def _report(collection: Collection, target: Axis, unreached: Array) -> None:
         )
     reach = target.bounds if target.bounds is not None else target.stamps
     left_out = np.count_nonzero((own.stamps < reach.min() - 1) | (own.stamps > reach.max() + 1))
-    effects = [f"its fields are NaN at {unreached.sum()} times"] * bool(unreached.any())
+    effects = [f"its fields are NaN at {unreached.sum()} times"] * bool(unreached.any() and not expected)
     if effects := effects + [f"{left_out} of its times are left out"] * bool(left_out):
         warn(
             f"The times of the files like {first.path.name} ({mine}) differ from the others' ({common}): "
@@ -159,13 +183,17 @@ def _report(collection: Collection, target: Axis, unreached: Array) -> None:
 
 def _with_times(ds: xr.Dataset, dim: Hashable, axis: Axis, like: File) -> xr.Dataset:
     assert like.clock is not None
-    internal = ("bounds", "units", "calendar", *((marks.STAMP, marks.STEP) if axis.bounds is not None else ()))
-    attrs = {key: value for key, value in like.clock.attrs.items() if key not in internal}
+    attrs = {key: value for key, value in like.clock.attrs.items() if key not in ("bounds", "units", "calendar")}
     encoding = {key: like.clock.encoding[key] for key in ("units", "calendar") if key in like.clock.encoding}
+    encoding = {"units": "seconds since 1970-01-01", **encoding, "dtype": "f8"}
+    if axis.bounds is None and not like.claim.means and len(axis.stamps) > 1:
+        attrs[marks.STEP] = axis.step
     if axis.bounds is not None:
         attrs["bounds"] = like.bounds_name
-        encoding.setdefault("units", "seconds since 1970-01-01")
+        if (np.diff(axis.bounds) > 0).any():
+            period = intervals.period_of(axis.bounds)
+            attrs[marks.STAMP] = spans.position_in(axis.stamps, axis.bounds)
+            attrs[marks.STEP] = period.seconds or str(period)
         ends = _ENDS if ds.sizes.get(_ENDS, 2) == 2 else f"time_{_ENDS}_2"
         ds[like.bounds_name] = ((dim, ends), times.from_seconds(axis.bounds, like.stamps), {}, {"dtype": "f8"})
-    encoding |= {"dtype": "f8"} if encoding else {}
     return ds.assign_coords({dim: xr.Variable(dim, times.from_seconds(axis.stamps, like.stamps), attrs, encoding)})

@@ -7,7 +7,7 @@ from typing import Any
 import xarray as xr
 
 from xscav.errors import InputError
-from xscav.files import grouping, headers, merging, netcdf, series
+from xscav.files import grids, grouping, headers, merging, netcdf, series
 from xscav.files.grouping import Collection
 from xscav.files.netcdf import Paths
 from xscav.files.stored import Source
@@ -31,7 +31,7 @@ def open_model(paths: Paths, *, model: ModelName = None, chunks: str | Mapping[H
     dim = next((each.first.dim for each in collections if each.first.dim is not None), None)
     plan = _plan(collections, dim, chunks)
     parts = registry.reconcile([grouping.join(each, dim, plan) for each in collections], files[0].profile)
-    for each, part in zip(collections, parts, strict=True):
+    for each, part in zip(collections, grids.with_common_longitudes(parts), strict=True):
         each.ds = part
     ds = merging.merged(collections, dim, plan)
     ds.encoding["source"] = str(collections[0].first.path)

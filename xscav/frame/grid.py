@@ -1,5 +1,6 @@
 """The coordinates of the data, and how an array passed by keyword is fitted to them."""
 
+import re
 from collections.abc import Collection, Hashable
 from typing import Any
 
@@ -8,7 +9,8 @@ import xarray as xr
 
 from xscav import lazy
 from xscav.errors import InputError
-from xscav.frame import times
+from xscav.frame import labels, times
+from xscav.models import marks
 
 
 def same_values(a: Any, b: Any) -> bool:
@@ -40,12 +42,36 @@ def _positions(wanted: Any, held: Any) -> Any:
         return None
 
 
+def is_longitude(name: Hashable, variable: xr.Variable) -> bool:
+    units = str(variable.attrs.get("units", "")).strip().lower()
+    return bool(name in ("lon", "longitude") or re.fullmatch(r"degrees?_?e(ast)?", units))
+
+
+def same_meridians(a: Any, b: Any) -> bool:
+    """-90 is 270, though float32 rounds the two differently."""
+    a, b = np.asarray(a, float), np.asarray(b, float)
+    return a.shape == b.shape and bool((np.abs((a - b + 180) % 360 - 180) < 5e-5).all())
+
+
+def longitude_positions(wanted: Any, held: Any) -> Any:
+    """Where each wanted meridian stands among those held, or None if one is absent."""
+    if (found := _positions(wanted, held)) is not None:
+        return found
+    around = (held.astype(float) + 1e-3) % 360
+    order = np.argsort(around)
+    found = order[np.searchsorted(around[order], (wanted.astype(float) + 1e-3) % 360 - 5e-4) % len(held)]
+    return found if same_meridians(wanted, held[found]) else None
+
+
 class Grid:
     """The data's coordinates, with those that keywords bring along."""
 
     def __init__(self, ds: xr.Dataset) -> None:
         self.sizes = dict(ds.sizes)
-        self.coords: dict[Hashable, xr.Variable] = {name: ds.variables[name] for name in ds.coords}
+        self.coords: dict[Hashable, xr.Variable] = {
+            name: ds.variables[name] for name in ds.coords if not str(name).startswith(marks.REACHED)
+        }
+        self.stacks = labels.stacks(ds)
 
     def adopt(self, array: xr.DataArray, label: str, free: Collection[Hashable] = ()) -> xr.Variable:
         """The array's values on the data's grid, never fewer cells. Along `free` its own coordinates rule."""
@@ -56,7 +82,8 @@ class Grid:
             if dim in array.indexes and dim in self.coords and self.coords[dim].dims == (dim,):
                 wanted, held = self.coords[dim].to_numpy(), array[dim].to_numpy()
                 if not same_values(wanted, held):
-                    if (found := _positions(wanted, held)) is None:
+                    find = longitude_positions if is_longitude(dim, self.coords[dim]) else _positions
+                    if (found := find(wanted, held)) is None:
                         raise InputError(
                             f"{label} is on another grid than the data: along {dim!r} it runs from {span(held)}, "
                             f"and the data from {span(wanted)}. Interpolate it to the data's coordinates first."
@@ -71,7 +98,7 @@ class Grid:
                 self.coords.setdefault(name, array[name].variable)
         return array.variable.to_base_variable()
 
-    def coords_for(self, dims: lazy.Dims) -> dict[Hashable, xr.Variable]:
+    def coords_for(self, dims: lazy.Dims) -> xr.Coordinates:
         """Copies of the coordinates that fit these dimensions, ready to be saved."""
         fitting = {
             name: each.copy(deep=False)
@@ -82,7 +109,14 @@ class Grid:
             each.attrs = {key: savable(value) for key, value in each.attrs.items()}
             if not {"scale_factor", "missing_value"} & set(each.encoding):
                 each.encoding = {**each.encoding, "_FillValue": None}  # CF forbids one on a coordinate
-        return fitting
+        stacked = {dim: index for dim, index in self.stacks.items() if dim in fitting}
+        parts = {name for dim, index in stacked.items() for name in (dim, *index.names)}
+        found = xr.Dataset(coords={name: each for name, each in fitting.items() if name not in parts})
+        for dim, index in stacked.items():
+            found = found.assign_coords(xr.Coordinates.from_pandas_multiindex(index, dim))
+            for name in index.names:
+                found[name].attrs = fitting[name].attrs
+        return found.coords
 
 
 def savable(value: Any) -> Any:

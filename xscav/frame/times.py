@@ -1,21 +1,16 @@
-"""The time axis, in any calendar: stamps, and the intervals that values stand for."""
+"""Dates and spans in any calendar, as seconds and as months."""
 
 import datetime
-from collections.abc import Hashable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from xscav import lazy
 from xscav.errors import InputError
 from xscav.kernels.loops import Array
-from xscav.models import marks
-from xscav.models.profile import Profile
 
 DAY = 86400.0
-_UNEVEN = 1.15  # months differ in length by up to 31/28
+UNEVEN = 1.15  # months differ in length by up to 31/28
 
 
 def is_time(variable: xr.Variable) -> bool:
@@ -29,8 +24,10 @@ def seconds(times: Any) -> Array:
     times = np.asarray(times)
     if times.dtype.kind == "M":
         return np.asarray((times.astype("M8[us]") - np.datetime64(0, "us")) / np.timedelta64(1, "s")).round(3)
-    epoch = _epoch(times.flat[0])
-    return np.array([(time - epoch).total_seconds() for time in times.flat]).reshape(times.shape).round(3)
+    dates = [time for time in times.flat if hasattr(time, "calendar")]  # masking leaves NaN among them
+    epoch = _epoch(dates[0]) if dates else None
+    since = [(time - epoch).total_seconds() if hasattr(time, "calendar") else np.nan for time in times.flat]
+    return np.array(since).reshape(times.shape).round(3)
 
 
 def from_seconds(values: Any, like: Any) -> Array:
@@ -48,11 +45,29 @@ def _epoch(time: Any) -> Any:
     return time.replace(year=1970, month=1, day=1, hour=0, minute=0, second=0, microsecond=0)
 
 
-def month(times: Any) -> Array:
-    times = np.asarray(times)
-    if times.dtype.kind == "M":
-        return np.where(np.isnat(times), np.nan, times.astype("M8[M]").astype(int) % 12 + 1)
-    return np.array([time.month for time in times.flat], float).reshape(times.shape)
+def month_number(moments: Array, like: Any) -> Array:
+    """The months since January 1970 in which these moments [s] lie, in the calendar of `like`."""
+    dates = from_seconds(moments, like)
+    if dates.dtype.kind == "M":
+        return dates.astype("M8[M]").astype(int)
+    return np.array([(date.year - 1970) * 12 + date.month - 1 for date in dates.flat]).reshape(dates.shape)
+
+
+def month_start(numbers: Array, like: Any) -> Array:
+    """The moments [s] at which these months begin."""
+    numbers, like = np.asarray(numbers, int), np.asarray(like)
+    if like.dtype.kind == "M":
+        return seconds(numbers.astype("M8[M]"))
+    epoch = _epoch(like.flat[0])
+    dates = [epoch.replace(year=1970 + n // 12, month=n % 12 + 1) for n in numbers.ravel().tolist()]
+    return seconds(np.array(dates).reshape(numbers.shape))
+
+
+def show_span(length: float) -> str:
+    size, name = next(
+        each for each in ((DAY, "d"), (3600, "h"), (60, "min"), (1, "s")) if length >= each[0] or each[0] == 1
+    )
+    return f"{length / size:.4g} {name}"
 
 
 def calendar(times: Any) -> str:
@@ -80,7 +95,7 @@ def gaps(stamps: Array) -> Array:
     if len(steps) < 2:
         return np.zeros(len(steps), bool)
     usual = usual_step(stamps)
-    regular = np.count_nonzero((steps < usual * _UNEVEN) & (steps > usual / _UNEVEN)) > len(steps) / 2
+    regular = np.count_nonzero((steps < usual * UNEVEN) & (steps > usual / UNEVEN)) > len(steps) / 2
     return np.asarray(regular & (steps > 1.5 * usual))
 
 
@@ -94,112 +109,3 @@ def describe_gaps(times: Any) -> str | None:
         return None
     more = f", and {len(holes) - 1} more" if len(holes) > 1 else ""
     return f"The times have a gap from {show(times[holes[0]])} to {show(times[holes[0] + 1])}{more}."
-
-
-def _months(stamps: Array, position: str, like: Any) -> Array | None:
-    """The calendar month that each stamp starts, halves or ends, if successive stamps do."""
-    if len(stamps) < 2 or not 27 * DAY < np.diff(stamps).min() < 32 * DAY:
-        return None
-
-    def first_of_month(moments: Array) -> Array:
-        dates = from_seconds(moments // DAY * DAY, like)
-        return seconds(dates.astype("M8[M]") if dates.dtype.kind == "M" else [date.replace(day=1) for date in dates])
-
-    start = first_of_month(stamps - (position == "end"))
-    end = first_of_month(start + 32 * DAY)
-    wanted = {"start": start, "middle": (start + end) / 2, "end": end}[position]
-    return (
-        np.stack([start, end], axis=-1) if np.abs(stamps - wanted).max() <= 2 * DAY * (position == "middle") else None
-    )
-
-
-def intervals_from_stamps(stamps: Array, position: str, step: float | None, like: Any) -> Array | None:
-    """(n, 2) bounds [s] of means that are stamped at their start, middle or end, in the calendar of `like`."""
-    if step is None and (months := _months(stamps, position, like)) is not None:
-        return months
-    if step is not None and (len(stamps) < 2 or np.isclose(np.diff(stamps).min(), step)):
-        lengths = np.full(len(stamps), float(step))
-    elif len(stamps) < 2 or step is not None:
-        return None  # one stamp tells no length; another spacing means that the data was resampled
-    else:
-        steps = np.where(gaps(stamps), usual_step(stamps), np.diff(stamps))
-        if position == "middle":
-            return np.stack([stamps - np.r_[steps[0], steps] / 2, stamps + np.r_[steps, steps[-1]] / 2], axis=-1)
-        lengths = np.r_[steps[0], steps] if position == "end" else np.r_[steps, steps[-1]]
-    start = stamps - lengths * {"start": 0, "middle": 0.5, "end": 1}[position]
-    return np.stack([start, start + lengths], axis=-1)
-
-
-@dataclass(frozen=True)
-class Time:
-    """`stamps` may be lazy, or a scalar. `bounds` are in s, with the two ends along their last dimension."""
-
-    name: Hashable | None = None
-    dim: Hashable | None = None
-    stamps: xr.Variable | None = None
-    bounds: xr.Variable | None = None
-
-    def require(self, purpose: str) -> xr.Variable:
-        if self.stamps is None:
-            along = "time" if self.dim is None else self.dim
-            raise InputError(
-                f"{purpose} needs times, and the data has none. Give them, as in "
-                f"ds.assign_coords({along}=xr.date_range('2005-01-01', periods=ds.sizes[{along!r}], freq='1h')), "
-                "or in a recipe with `start` and `step` under [input]."
-            )
-        return self.stamps
-
-
-def decode(variable: xr.Variable, label: str, like: xr.Variable | None = None) -> xr.Variable:
-    """Times from numbers with CF units, which bounds take from their coordinate `like`."""
-    described = {**(like.encoding if like is not None else {}), **(like.attrs if like is not None else {})}
-    attrs = {key: described[key] for key in ("units", "calendar") if key in described} | variable.attrs
-    if is_time(variable) or not variable.size or " since " not in str(attrs.get("units", "")):
-        return variable
-    try:
-        plain = xr.Variable(variable.dims, variable.to_numpy(), attrs, variable.encoding)
-        times = xr.coders.CFDatetimeCoder().decode(plain).load()
-    except (ValueError, OverflowError):
-        raise InputError(f"The times in {label} cannot be read: their units are {attrs['units']!r}.") from None
-    # Fractions of a day, as floats, miss the hour by microseconds.
-    values = seconds(times.to_numpy())
-    near = np.abs(values - values.round()) < 0.01
-    return times.copy(data=from_seconds(np.where(near, values.round(), values), times.to_numpy()))
-
-
-def name_of(ds: xr.Dataset, profile: Profile) -> Hashable | None:
-    """The coordinate that holds the times."""
-
-    def holds_times(name: Hashable) -> bool:
-        variable = ds.variables[name]
-        is_reference = variable.attrs.get("standard_name") == "forecast_reference_time"
-        return (
-            variable.ndim <= 1
-            and not is_reference
-            and (is_time(variable) or " since " in str(variable.attrs.get("units")))
-        )
-
-    preferred = [profile.time.get("dimension"), "time", "valid_time"]
-    candidates = [
-        name for name in dict.fromkeys([*preferred, *ds.coords]) if name in ds.variables and holds_times(name)
-    ]
-    return min(candidates, key=lambda name: not ds.variables[name].ndim, default=None)
-
-
-def find(ds: xr.Dataset, profile: Profile) -> Time:
-    name = name_of(ds, profile)
-    if name is None:
-        return Time(dim=next((dim for dim in (profile.time.get("dimension"), "time") if dim in ds.dims), None))
-    coordinate = ds.variables[name].to_base_variable()
-    stamps = decode(coordinate, repr(name))
-    dim = stamps.dims[0] if stamps.ndim else None
-    declared = coordinate.attrs.get("bounds", coordinate.encoding.get("bounds"))
-    ends = decode(ds.variables[declared], repr(declared), coordinate) if declared in ds.variables else None
-    bounds = None
-    if ends is not None and ends.dtype.kind in "MO":
-        bounds = lazy.apply(seconds, ends.transpose(*stamps.dims, ...), dtype=float)
-    elif (position := coordinate.attrs.get(marks.STAMP, profile.time.get("stamp"))) and stamps.chunks is None:
-        dates = stamps.to_numpy().reshape(-1)
-        edges = intervals_from_stamps(seconds(dates), position, coordinate.attrs.get(marks.STEP), dates)
-        bounds = None if edges is None else xr.Variable((*stamps.dims, "_ends"), edges.reshape(*stamps.shape, 2))
-    return Time(name, dim, stamps, bounds)

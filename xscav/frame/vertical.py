@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,21 +10,20 @@ import xarray as xr
 
 from xscav import lazy
 from xscav.errors import InputError
-from xscav.models.profile import Profile
-from xscav.units import unit_strings
 
 HOW_TO_MARK = "Mark it as CF does, as in ds['lev'].attrs.update(axis='Z', positive='up')."
+Direction = bool | xr.Variable | None  # whether the index rises with height: lazy if its witness is, None if unknown
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Vertical:
-    """`upward` tells whether the index rises with height; None if nothing says."""
-
     level: Hashable | None = None
     count: int = 0
-    upward: bool | None = None
+    upward: Direction = None
     edge: Hashable | None = None
-    edges_upward: bool | None = None
+    edges_upward: Direction = None  # None if they run as the levels do
+    others: tuple[Hashable, ...] = field(default=())  # vertical dimensions beside the one that is used
+    told_by: str = "its labels"
 
     def spans(self, variable: xr.Variable | None) -> bool:
         return variable is not None and self.level in variable.dims
@@ -39,7 +38,8 @@ class Vertical:
     def lowest(self, variable: xr.Variable) -> xr.Variable:
         if not self.spans(variable):
             return variable
-        return variable.isel({self.require("Finding the lowest level"): 0 if self.upward else -1})
+        level = self.require("Finding the lowest level")
+        return _either(self.upward, variable.isel({level: 0}), variable.isel({level: -1}))
 
     def layer_ends(self, on_edges: xr.Variable) -> tuple[xr.Variable, xr.Variable]:
         """The values at the (lower, upper) edge of each layer."""
@@ -52,11 +52,19 @@ class Vertical:
             )
         if on_edges.chunks is not None:
             on_edges = on_edges.chunk({self.edge: -1})
-        if self.edges_upward not in (None, self.upward):
-            on_edges = on_edges.isel({self.edge: slice(None, None, -1)})
+        if self.edges_upward is not None and self.edges_upward is not self.upward:
+            on_edges = _turned(on_edges, self.edge, self.edges_upward, self.upward)
         renamed = xr.Variable([level if dim == self.edge else dim for dim in on_edges.dims], on_edges.data)
         first, second = renamed.isel({level: slice(-1)}), renamed.isel({level: slice(1, None)})
-        return (first, second) if self.upward else (second, first)
+        return _either(self.upward, first, second), _either(self.upward, second, first)
+
+    def on_edges(self, from_the_ground: Any) -> xr.Variable:
+        """A value for each edge, in the data's order."""
+        direction = self.upward if self.edges_upward is None else self.edges_upward
+        return _turned(xr.Variable((self.edge,), from_the_ground), self.edge, True, direction)
+
+    def from_the_ground(self, variable: xr.Variable) -> xr.Variable:
+        return _turned(variable, self.level, self.upward, True) if self.spans(variable) else variable
 
     def in_column(
         self,
@@ -70,79 +78,38 @@ class Vertical:
         level = self.require("Working down the column")
         levels = xr.Variable(level, np.zeros(self.count, bool))
         dims = lazy.merged_dims(*variables, levels)
-        task = functools.partial(_down_the_column, function, dims.index(level), bool(self.upward), drop, len(new or ()))
+        task = functools.partial(_down_the_column, function, dims.index(level), drop, len(new or ()))
         kind = lazy.leading_dtype(*variables) if dtype is None else dtype
-        return lazy.apply(
-            task, levels, *variables, dims=dims, whole=(level,), drop=(level,) * drop, new=new, dtype=kind
-        )
+        arrays = (_flag(self.upward), levels, *variables)
+        return lazy.apply(task, *arrays, dims=dims, whole=(level,), drop=(level,) * drop, new=new, dtype=kind)
 
 
-def _down_the_column(function: Callable[..., Any], axis: int, upward: bool, drop: bool, new: int, *arrays: Any) -> Any:
-    order = slice(None, None, 1 if upward else -1)
+def _flag(direction: Direction) -> xr.Variable:
+    return direction if isinstance(direction, xr.Variable) else xr.Variable((), bool(direction))
+
+
+def _either(upward: Direction, if_so: xr.Variable, if_not: xr.Variable) -> xr.Variable:
+    if not isinstance(upward, xr.Variable):
+        return if_so if upward else if_not
+    return lazy.apply(_pick, upward, if_so, if_not, dtype=if_so.dtype)
+
+
+def _pick(upward: Any, if_so: Any, if_not: Any) -> Any:
+    return if_so if upward.item() else if_not
+
+
+def _turned(variable: xr.Variable, dim: Hashable, has: Direction, wanted: Direction) -> xr.Variable:
+    if not isinstance(has, xr.Variable) and not isinstance(wanted, xr.Variable):
+        return variable if bool(has) == bool(wanted) else variable.isel({dim: slice(None, None, -1)})
+    task = functools.partial(_turn, variable.dims.index(dim))
+    return lazy.apply(task, variable, _flag(has), _flag(wanted), whole=(dim,), dtype=variable.dtype)
+
+
+def _turn(axis: int, values: Any, has: Any, wanted: Any) -> Any:
+    return values if bool(has.item()) == bool(wanted.item()) else np.flip(values, axis)
+
+
+def _down_the_column(function: Callable[..., Any], axis: int, drop: bool, new: int, upward: Any, *arrays: Any) -> Any:
+    order = slice(None, None, 1 if upward.item() else -1)
     result = function(*(np.moveaxis(array, axis, 0)[order] for array in np.broadcast_arrays(*arrays)[1:]))
     return result if drop else np.moveaxis(result[(slice(None),) * new + (order,)], new, axis + new)
-
-
-def is_pressure(coordinate: xr.Variable) -> bool:
-    return unit_strings.converts(str(coordinate.attrs.get("units", "")), "Pa") is not None
-
-
-def is_height(coordinate: xr.Variable) -> bool:
-    return unit_strings.converts(str(coordinate.attrs.get("units", "")), "m") is not None
-
-
-def _upward(dim: Hashable, coordinate: xr.Variable | None, default: str | None) -> bool | None:
-    if coordinate is None or coordinate.chunks is not None or coordinate.dtype.kind not in "fiu":
-        positive = default if coordinate is None else coordinate.attrs.get("positive", default)
-        return None if positive is None else str(positive).lower() == "up"
-    name = str(coordinate.attrs.get("standard_name", ""))
-    values = coordinate.to_numpy().astype(float)
-    if is_pressure(coordinate) or ("sigma" in name and values.max() <= 1.001):
-        positive = "down"  # whatever the attribute claims
-    else:
-        positive = coordinate.attrs.get("positive", "up" if is_height(coordinate) else default)
-    steps = np.diff(values)
-    if not ((steps > 0).all() or (steps < 0).all()):
-        raise InputError(f"The levels along {dim!r} are not in order. Sort them with ds.sortby({dim!r}).")
-    return None if positive is None else bool(steps[0] > 0) == (str(positive).lower() == "up")
-
-
-def find(ds: xr.Dataset, profile: Profile, others: Mapping[Hashable, xr.Variable]) -> Vertical:
-    """The profile's dimensions, else those whose coordinates CF marks. `others` are the keywords' coordinates."""
-    coordinates = {**others, **{name: ds.variables[name] for name in ds.coords}}
-    sizes = {dim: n for variable in others.values() for dim, n in variable.sizes.items()} | dict(ds.sizes)
-    marked: dict[Hashable, xr.Variable] = {}
-    for name, variable in coordinates.items():
-        is_marked = "positive" in variable.attrs or str(variable.attrs.get("axis", "")).upper() == "Z"
-        below_ground = "depth" in f"{name} {variable.attrs.get('standard_name', '')}" or "soil" in str(name)
-        if variable.ndim != 1 or below_ground:
-            continue
-        if (is_marked or is_pressure(variable)) and variable.dims == (name,):
-            marked[name] = variable
-        elif is_marked:
-            marked.setdefault(variable.dims[0], variable)
-    named = profile.vertical.get("level", [])
-    level = next((dim for dim in ([named] if isinstance(named, str) else named) if dim in sizes), None)
-    if level is None:
-        level = _only_level(sizes, [dim for dim in marked if dim != profile.vertical.get("edge")])
-    if level is None:
-        return Vertical()
-    count, default = sizes[level], profile.vertical.get("positive")
-    edge = profile.vertical.get("edge")
-    if edge not in sizes:
-        edge = next((dim for dim in marked if sizes[dim] == count + 1), edge)
-    upward = count == 1 or _upward(level, marked.get(level, coordinates.get(level)), default)
-    edges_upward = _upward(edge, marked.get(edge, coordinates.get(edge)), default) if edge in coordinates else None
-    return Vertical(level, count, upward, edge, edges_upward)
-
-
-def _only_level(sizes: Mapping[Hashable, int], dims: list[Hashable]) -> Hashable | None:
-    # A 2 m or 10 m height is often a dimension of length 1.
-    dims = [dim for dim in dims if sizes[dim] > 1] or (dims if len(dims) == 1 else [])
-    layers = [dim for dim in dims if not any(sizes[dim] == sizes[other] + 1 for other in dims)]
-    if len(layers) > 1:
-        raise InputError(
-            f"The data has more than one vertical dimension ({', '.join(map(repr, layers))}). "
-            "Drop those that are not needed, with ds.drop_dims()."
-        )
-    return layers[0] if layers else None

@@ -5,8 +5,6 @@ import xarray as xr
 from xscav.errors import InputError
 from xscav.models import marks
 
-_MONTHLY = ("avgad", "avgid", "avgua")
-
 
 def prepare(ds: xr.Dataset) -> xr.Dataset:
     if ds.sizes.get("expver", 1) > 1:
@@ -39,8 +37,9 @@ def _one_forecast(ds: xr.Dataset) -> xr.Dataset:
 
 
 def _is_monthly(ds: xr.Dataset, name: str) -> bool:
-    """Monthly means are stamped at the start of their month; everything else at the end of its period."""
+    """Monthly means are stamped on the first of their month; everything else at the end of its period."""
     stamps = ds[name].to_numpy()
-    if stamps.dtype.kind != "M" or (stamps != stamps.astype("M8[M]")).any():
+    if stamps.dtype.kind != "M" or len(stamps) < 2:
         return False
-    return len(stamps) > 1 or any(each.attrs.get("GRIB_stepType") in _MONTHLY for each in ds.variables.values())
+    months = stamps.astype("M8[M]")
+    return bool((stamps.astype("M8[D]") == months).all() and len(set(months.tolist())) == len(stamps))

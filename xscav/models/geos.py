@@ -10,6 +10,8 @@ from xscav.models import marks
 from xscav.models.geos_levels import AP, KEPT_EDGES
 
 _ON_EDGES = re.compile(r"(Met_)?(PF[IL](CU|LSAN)|CMFMC|PEDGE(DRY)?)|[aA]p|[bB]p")
+# GCHP writes these from the ground up, though some releases label their levels "down".
+_FROM_THE_GROUND = re.compile(r"SpeciesConc|Met_|WetLoss")
 _EXTENSIVE = re.compile(r"(Met_)?(BXHEIGHT|AD|AIRVOL|DELP(DRY)?|OPTD(EPTH)?|TAUCL[IW])|WetLoss(LS|Conv)_\w+")
 
 
@@ -24,6 +26,9 @@ def prepare(ds: xr.Dataset) -> xr.Dataset:
     for dim in {"lev", "ilev"} & set(ds.indexes):
         if ds[dim].max() <= 1.001 and ds.sizes[dim] > 1:  # sigma or eta, whatever `positive` claims
             ds[dim].attrs["positive"] = "down"
+    if {"nf", "lev"} <= set(ds.dims) and any(_FROM_THE_GROUND.match(str(name)) for name in ds):
+        for dim in {"lev", "ilev"} & set(ds.indexes):
+            ds[dim].attrs["positive"] = "up" if ds[dim].max() > 1.001 else "down"
     if "time" in ds.coords:
         ds["time"].attrs |= _intervals(ds)
     return ds

@@ -10,14 +10,15 @@ import xarray as xr
 MODEL = "xscav_model"
 PROFILE = "xscav_profile"
 NOTES = "xscav_assumptions"
-# On the time coordinate of interval means that come without bounds
+# On the time coordinate, so that it outlives the bounds
 STAMP = "xscav_stamp"  # where in its interval a stamp stands: "start", "middle" or "end"
-STEP = "xscav_step"  # the interval's length in s, where the file tells
+STEP = "xscav_step"  # the interval's length, in s or as '1 month'; without STAMP, the step between instants
 # On a variable
 ACCUMULATION = "accumulation"  # as the keyword of that name
 BUCKET = "xscav_bucket"  # the variable that counts how often this total was emptied
 BUCKET_SIZE = "xscav_bucket_size"
 SINCE = "xscav_since"  # the coordinate that tells when this total, or this running mean, began
+REACHED = "xscav_reached"  # the coordinate that tells which of the Dataset's times this variable's files reach
 # On a variable that open_model moved to other times: the period that an amount in it still covers, or UNKNOWN
 RESAMPLED = "xscav_resampled"
 UNKNOWN = "unknown"  # also as a profile's `accumulation`: not even time bounds settle it

@@ -25,7 +25,7 @@ _SCHEMAS: dict[str, dict[str, Any]] = {
     "profile": {
         "format": int,
         **dict.fromkeys(("name", "title", "extends", "tested"), str),
-        **dict.fromkeys(("aliases", "detect", "static", "static_files", "species", "deposition"), list),
+        **dict.fromkeys(("aliases", "horizontal", "detect", "static", "static_files", "species", "deposition"), list),
         **dict.fromkeys(("time", "vertical", "fields", "sizes"), dict),
     },
     "time": {"dimension": str, "stamp": str},
@@ -45,7 +45,7 @@ _SCHEMAS: dict[str, dict[str, Any]] = {
         **_CONDITIONS,
     },
     "species": {
-        **dict.fromkeys(("variables", "name", "size", "substance", "cloud_borne", "units", "note"), str),
+        **dict.fromkeys(("variables", "name", "size", "substance", "cloud_borne", "units", "note", "warning"), str),
         **_PARTICLE,
         **_CONDITIONS,
     },
@@ -62,7 +62,7 @@ _CHOICES = {
     **{"stamp": ("start", "middle", "end"), "positive": ("up", "down"), "process": ("dry", "wet")},
     **{"median_of": ("number", "mass"), "element": ("S", "N")},
 }
-_LISTS_OF_TEXT = ("aliases", "static", "level", "sum", "plus_any", "minus", "wrong_units", "limits")
+_LISTS_OF_TEXT = ("aliases", "horizontal", "static", "level", "sum", "plus_any", "minus", "wrong_units", "limits")
 
 
 @dataclass(frozen=True)
@@ -80,6 +80,7 @@ class Profile:
     static_files: tuple[Table, ...] = ()
     time: Table = field(default_factory=dict)
     vertical: Table = field(default_factory=dict)
+    horizontal: tuple[str, ...] = ()
     fields: Mapping[str, list[Table]] = field(default_factory=dict)
     sizes: Mapping[str, list[Table]] = field(default_factory=dict)
     species: tuple[Table, ...] = ()
@@ -98,6 +99,12 @@ def applies(entry: Table, ds: xr.Dataset) -> bool:
     if not matches(entry.get("when", {})) or ("unless" in entry and matches(entry["unless"])):
         return False
     return "if_variable" not in entry or any(re.fullmatch(entry["if_variable"], str(name)) for name in ds.variables)
+
+
+def is_aerosol(name: object, variable: xr.Variable, profile: Profile) -> bool:
+    """Whether the catalogue or its own attributes know a variable as aerosol."""
+    marked = "particle_density" in variable.attrs or "particle_diameter" in variable.attrs
+    return marked or any(re.fullmatch(entry["variables"], str(name)) for entry in profile.species)
 
 
 def parse(text: str, label: str) -> dict[str, Any]:
@@ -172,6 +179,7 @@ def build(tables: Table, base: Profile | None = None, text: str = "") -> Profile
         static_files=(*tables.get("static_files", ()), *old.static_files),
         time={**old.time, **tables.get("time", {})},
         vertical={**old.vertical, **tables.get("vertical", {})},
+        horizontal=tuple(tables.get("horizontal", old.horizontal)),
         fields={**old.fields, **tables["fields"]},
         sizes={**old.sizes, **tables["sizes"]},
         species=(*tables.get("species", ()), *old.species),

@@ -144,7 +144,8 @@ def _optional(inputs: Inputs, land: LandUse) -> dict[str, xr.Variable]:
             inputs.assume("water and low vegetation count as ice where snow or sea ice covers them")
             found[cover] = inputs.get(name)
     if "snow" in found and "sea_ice" not in found and land.legend.layers is None:
-        found["sea_ice"] = found["snow"]  # a cell that is all water has snow only where it is frozen
+        # A cell that is all water has snow only where it is frozen. Over the sea, snow cover is often masked.
+        found["sea_ice"] = lazy.apply(np.nan_to_num, found["snow"])
     return found
 
 

@@ -2,6 +2,7 @@
 
 import html
 import textwrap
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -17,7 +18,7 @@ from xscav.fields.land_use import CLASS, Legend
 from xscav.fields.lookup import Inputs
 from xscav.fields.provenance import Missing
 from xscav.fields.vocabulary import VOCABULARY
-from xscav.operators import results
+from xscav.operators import frame_report, results
 
 _LISTED = (
     *("precipitation", "rain", "snow", "rain_flux", "snow_flux", "temperature", "pressure", "relative_humidity"),
@@ -72,9 +73,12 @@ class InputsTable:
     rows: tuple[Row, ...]
     species: tuple[str, ...]
     assumptions: tuple[str, ...]
+    frame: Mapping[str, str]  # what was found of "Time", "Column" and "Cells"
 
     def __str__(self) -> str:
-        lines = [f"Model: {self.model}", ""]
+        lines = [f"Model: {self.model}"]
+        lines += [textwrap.fill(f"{part}: {text}", 120, subsequent_indent="  ") for part, text in self.frame.items()]
+        lines.append("")
         width = max(len(row.field) for row in self.rows)
         for row in (Row(*map(str.capitalize, Row._fields)), *self.rows):
             start = f"{row.field:{width}}  {row.units:10}  {row.status:8}  "
@@ -97,9 +101,10 @@ class InputsTable:
             return "<tr>" + "".join(f"<{tag} style='text-align:left'>{html.escape(c)}</{tag}>" for c in cells) + "</tr>"
 
         table = row(map(str.capitalize, Row._fields), "th") + "".join(row(each, "td") for each in self.rows)
+        frame = "".join(f"<br><b>{part}:</b> {html.escape(text)}" for part, text in self.frame.items())
         notes = "".join(f"<li>{html.escape(text)}</li>" for text in self.assumptions)
         return (
-            f"<p><b>Model:</b> {html.escape(self.model)}</p><table>{table}</table>"
+            f"<p><b>Model:</b> {html.escape(self.model)}{frame}</p><table>{table}</table>"
             f"<p><b>Aerosol:</b> {html.escape(', '.join(self.species) or 'none recognised')}</p>"
             + (f"<p><b>Assumptions</b></p><ul>{notes}</ul>" if notes else "")
         )
@@ -107,6 +112,7 @@ class InputsTable:
 
 def table(inputs: Inputs) -> InputsTable:
     rows: dict[str, Row] = {}
+    frame = frame_report.describe(inputs)
     for name in _LISTED:
         try:
             land_use.find(inputs) if name == "land_use" else inputs.get(name)
@@ -132,4 +138,5 @@ def table(inputs: Inputs) -> InputsTable:
         tuple(sorted(rows.values(), key=lambda row: order.index(row.field))),
         tuple(entry["name"] for entry in catalogue.known(inputs).values()),
         tuple(inputs.record.all_assumptions()),
+        frame,
     )

@@ -13,7 +13,7 @@ from xscav.errors import InputError, warn
 from xscav.fields.aerosol.particles import Particles
 from xscav.fields.lookup import Inputs
 from xscav.fields.vocabulary import OPTIONS
-from xscav.frame import times
+from xscav.frame import times, verdicts
 from xscav.version import __version__
 
 LARGEST_CHUNK = 2**27  # bytes of output; more sizes than fit are split between chunks
@@ -24,7 +24,7 @@ def provenance(inputs: Inputs, parameters: Mapping[str, Any]) -> dict[str, Any]:
     """Attributes for the sources and assumptions. It also gives the warnings that some of those deserve."""
     assumptions = inputs.record.all_assumptions()
     for text in (text for text, loud in assumptions.items() if loud):
-        warn(text[0].upper() + text[1:].rstrip(".") + ".")
+        warn(verdicts.sentence(text))
     if unused := sorted(set(inputs.keywords) - inputs.consulted - set(OPTIONS)):
         warn(
             f"{', '.join(unused)} had no effect: this call does not need it, or has a more direct source. See inputs()."

@@ -12,6 +12,7 @@ from xscav import lazy
 from xscav.fields.aerosol import particles
 from xscav.fields.aerosol.particles import Particles, Size
 from xscav.fields.derived import precipitation
+from xscav.fields.derived.carried import route
 from xscav.fields.derived.column import near_ground
 from xscav.fields.lookup import Inputs
 from xscav.fields.provenance import Problems
@@ -121,7 +122,7 @@ def prepare(
     surface: bool,
 ) -> tuple[Falling, Particles]:
     """The precipitation, by level where the data allows, and the particles in it."""
-    way = precipitation.route(inputs)
+    way = route(inputs)
     # A rate of the user's own is a question about that rate, not about where it might have formed.
     own_rate = way == "carried" and any(
         not _names_variable(inputs, name) for name in {"precipitation", *PHASES} & set(inputs.keywords)

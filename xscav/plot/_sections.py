@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from xscav.errors import InputError
-from xscav.frame import vertical
+from xscav.frame import levels, vertical
 from xscav.plot import _canvas as draw
 from xscav.plot import _data as data
 from xscav.plot import _words as words
@@ -107,7 +107,7 @@ def _frame(source: data.Result, dims: tuple[Hashable, Hashable], notes: list[str
     if altitude is None:
         z, z_label = data.along(source, level)
         coordinate = source[level]
-        downward = vertical.is_pressure(coordinate.variable) or str(coordinate.attrs.get("positive")).lower() == "down"
+        downward = levels.is_pressure(coordinate.variable) or str(coordinate.attrs.get("positive")).lower() == "down"
         return _Frame(x, np.repeat(z[:, None], len(x), axis=1), None, (x_label, z_label), False, downward)
     terrain = _kilometres(source, ("terrain", "surface_altitude"), (across,))
     if over := [str(dim) for dim, size in altitude.sizes.items() if dim not in dims and size > 1]:

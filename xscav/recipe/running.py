@@ -12,14 +12,14 @@ import numpy as np
 import xarray as xr
 
 from xscav.errors import AssumptionWarning, InputError, suggestion, warn
-from xscav.fields import accumulation
 from xscav.files import netcdf, writing
 from xscav.files.opening import open_model
-from xscav.frame import times
+from xscav.frame import clock
 from xscav.models import registry
 from xscav.recipe import resume
 from xscav.recipe.reading import Plot, Recipe, Task
 from xscav.studies.ridge import ridge
+from xscav.units import quantities
 
 _MOST_LISTED = 200  # input files named in an output
 
@@ -36,14 +36,14 @@ def open_source(source: Mapping[str, Any]) -> xr.Dataset:
     ds = open_model(source["files"], model=source.get("model"), chunks=source.get("chunks", "auto"))
     if "start" not in source:
         return ds
-    time = times.find(ds, registry.detect(ds))
+    time = clock.find(ds, registry.detect(ds))
     if time.stamps is not None or time.dim is None:
         raise InputError("`start` and `step` are for files that have a time dimension but no times. Remove them.")
     try:
         start = np.datetime64(str(source["start"]).removesuffix("+00:00").removesuffix("Z"), "s")
     except ValueError:
         raise InputError(f"start={source['start']!r} is not a time. Write it like '2005-01-01T00:00'.") from None
-    steps = np.arange(ds.sizes[time.dim]) * round(accumulation.period(source["step"]))
+    steps = np.arange(ds.sizes[time.dim]) * round(quantities.scalar(source["step"], "s", "step", low=1e-3))
     return ds.assign_coords({time.dim: start + steps.astype("m8[s]")})
 
 
@@ -116,7 +116,7 @@ def run(recipe: Recipe, *, overwrite: bool, tell: Callable[[str], None]) -> Iter
     _check_paths(recipe, [*inputs, *filter(None, [recipe.path])], overwrite)
     identity = resume.fingerprint(recipe.text, inputs)
     ds = open_source(recipe.source)
-    time = times.find(ds, registry.detect(ds)).dim
+    time = clock.find(ds, registry.detect(ds)).dim
     chunks = max((len(each.chunksizes.get(time, ())) for each in ds.variables.values()), default=1)
     for task, result in zip(recipe.tasks, _build(ds, recipe, files), strict=True):
         folder = resume.folder_for(task.outputs[0]) if task.outputs else None

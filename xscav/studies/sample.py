@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xscav.models import marks
 from xscav.physics.air import lognormal, moist_air
 from xscav.physics.cloud import hydrometeors
 from xscav.physics.constants import FREEZING_POINT, MM_PER_HOUR, STANDARD_PRESSURE
@@ -102,7 +103,7 @@ def sample_dataset() -> xr.Dataset:
     }  # fmt: skip
     time = np.datetime64("2021-01-15", "ns") + (hours * 3600).astype("m8[s]")
     coords = {
-        "time": ("time", time, {"standard_name": "time", "axis": "T"}),
+        "time": ("time", time, {"standard_name": "time", "axis": "T", marks.STEP: 7200.0}, {"dtype": "f8"}),
         "height": ("height", height, {"standard_name": "height", "units": "m", "axis": "Z", "positive": "up"}),
         "lat": ("lat", lat, {"standard_name": "latitude", "units": "degrees_north", "axis": "Y"}),
         "lon": ("lon", lon, {"standard_name": "longitude", "units": "degrees_east", "axis": "X"}),

@@ -35,12 +35,30 @@ def _is_pint(value: Any) -> bool:
     return not isinstance(value, xr.DataArray) and hasattr(value, "magnitude") and hasattr(value, "units")
 
 
+def _holds_pint(variable: xr.Variable) -> bool:
+    return _is_pint(variable._data)  # `data` would read a variable that is still in its file
+
+
+def _plain(variable: xr.Variable) -> xr.Variable:
+    if not _holds_pint(variable):
+        return variable
+    attrs = {**variable.attrs, "units": f"{variable.data.units:D}"}
+    return xr.Variable(variable.dims, variable.data.magnitude, attrs, variable.encoding)
+
+
+def dequantified(ds: xr.Dataset) -> xr.Dataset:
+    """With the units of pint arrays, as pint-xarray and MetPy make them, back in the `units` attribute."""
+    held = {name: _plain(each) for name, each in ds.variables.items() if _holds_pint(each)}
+    coords = {name: each for name, each in held.items() if name in ds.coords}
+    return ds.assign_coords(coords).assign({n: v for n, v in held.items() if n not in coords}) if held else ds
+
+
 def labelled(value: Any, name: str, target: str) -> xr.DataArray:
     """The argument as a DataArray, with a `units` attribute if it had units. A list gets the dimension `name`."""
     if isinstance(value, xr.DataArray):
-        if _is_pint(value.data):
-            return value.copy(data=value.data.magnitude).assign_attrs(units=f"{value.data.units:D}")
-        return value
+        if not any(map(_holds_pint, (value.variable, *value.coords.variables.values()))):
+            return value
+        return dequantified(value.to_dataset(name="_values"))["_values"].rename(value.name)
     if isinstance(value, str):
         match = _CONSTANT.fullmatch(value)
         if not match or re.match(r",\d", match[2]):

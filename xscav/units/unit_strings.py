@@ -38,12 +38,22 @@ _SYMBOLS = {
     **dict.fromkeys(("ug", "μg"), "1e-9 kg"),
     **dict.fromkeys(("molec", "molecule", "molecules"), f"{1 / AVOGADRO!r} mol"),
     **{"mm": "1e-3 m", "cm": "1e-2 m", "km": "1e3 m", "in": "0.0254 m", "area": "m2", "ha": "1e4 m2"},
-    **{"kg": "kg", "g": "1e-3 kg", "ng": "1e-12 kg", "k": "K", "mol": "mol"},
+    **dict.fromkeys(("g", "gr", "gm"), "1e-3 kg"),
+    **{"kg": "kg", "ng": "1e-12 kg", "k": "K", "mol": "mol"},
     **{"n": "kg m s-2", "pa": "kg m-1 s-2", "kpa": "1e3 Pa", "j": "kg m2 s-2", "w": "kg m2 s-3"},
 }
+# pint knows hundreds of units. Of the rest, no model means the grain by 'gr', the carat by 'ct' or the short ton.
+_MEANT = re.compile(
+    r"(pico|nano|micro|milli|centi|deci|deca|hecto|kilo|mega|giga|tera|peta|femto)?"
+    r"(gram|meter|mole|liter|pascal|bar|newton|joule|watt|calorie|dyne|erg)|(micro|milli)?second|(kilo|mega|giga)?metric_ton|"
+    r"(kilo|mega)?watt_hour|minute|hour|day|week|month|year|hectare|acre|inch|foot|yard|mile|nautical_mile|angstrom|"
+    r"micron|pound|knot|mile_per_hour|kilometer_per_hour|meter_per_second|foot_per_second|cubic_centimeter|hertz|"
+    r"standard_atmosphere|torr|millimeter_Hg|inch_Hg|pound_force_per_square_inch|langley"
+)
+_PREFIXED_MOLE = re.compile(r"[MPGT]mol")
 _PARTS_PER = re.compile(r"pp([mbt])([vmw]?)")
 _RUN_TOGETHER = re.compile(r"\b(kg|ug|g|mm|cm|m|W|J)(kg|m|s|hr|h|day)(?=\^?-\d)")  # 'kgm-2', 'ms-1'
-_ELEMENT = re.compile(r"\b([kmuμnT]?g) ?[(_-]?([SN])\)?(?=$|[ /.])")
+_ELEMENT = re.compile(r"\b([kmuμnT]?g) ?[(_-]?([SNC])\)?(?=$|[ /.])")
 _REMARK = re.compile(r"[ _-]*\b(of )?(dry[ _-]?air|dry|air|(liquid )?water( equivalent)?|w\.e\.)(?=$|[ /])", re.I)
 _TOKEN = re.compile(
     r"\s*(?:(?P<number>\d+\.?\d*(?:[eE][-+]?\d+)?)|(?P<symbol>[^\W\d]+|[#%])|(?P<mark>[()/*.·]))",
@@ -97,8 +107,11 @@ def _symbol(word: str) -> Unit:
     if known := _SYMBOLS.get(word.lower()):
         return _base(known) if known in _SI else _product(known)[0]
     # Whole words may be capitalised; in a short symbol the case is the meaning.
-    for spelling in (word.lower(), word) if len(word) > 2 else (word,):
+    is_word = len(word) > 2 and not _PREFIXED_MOLE.fullmatch(word)
+    for spelling in (word.lower(), word) if is_word else (word,):
         try:
+            if not _MEANT.fullmatch(_registry().get_name(spelling)):
+                continue
             quantity = _registry().Quantity(spelling).to_base_units()
             powers = [int(quantity.dimensionality[dimension]) for dimension in _DIMENSIONS]
         except Exception:  # pint raises half a dozen kinds
@@ -146,7 +159,7 @@ def _tidy(text: str) -> str:
 
 
 def element(text: str) -> str | None:
-    """'S' or 'N' if the units count the mass of that element, as 'mgS m-2' does."""
+    """'S', 'N' or 'C' if the units count the mass of that element, as 'mgS m-2' does."""
     match = _ELEMENT.search(_tidy(text))
     return match[2] if match else None
 

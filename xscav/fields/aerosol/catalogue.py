@@ -78,12 +78,22 @@ def matching(inputs: Inputs, entries: Sequence[Table], templates: Sequence[str])
     return found
 
 
+def _with_substance(entry: Table) -> Entry:
+    return {**(choose("substance", entry["substance"], _substances()) if "substance" in entry else {}), **entry}
+
+
+def by_name(inputs: Inputs, name: str) -> Entry:
+    """What the profile says of a species whose concentration the data does not hold."""
+    spellings = [prefix + name for prefix in ("", "SpeciesConc_", "mmr")]
+    entries = (e for e in inputs.profile.species if any(re.fullmatch(e["variables"], each) for each in spellings))
+    return _with_substance(next((each for each in entries if applies(each, inputs.ds)), {}))
+
+
 def known(inputs: Inputs) -> dict[str, Entry]:
     """The aerosol in the data, by variable."""
     found = matching(inputs, inputs.profile.species, ("name", "size", "cloud_borne"))
     for variable, entry in found.items():
-        substance = choose("substance", entry["substance"], _substances()) if "substance" in entry else {}
-        found[variable] = {"name": variable, **substance, **entry, "variable": variable}
+        found[variable] = {"name": variable, **_with_substance(entry), "variable": variable}
         if entry.get("cloud_borne") not in inputs.ds:
             found[variable].pop("cloud_borne", None)
     for name, values in inputs.ds.data_vars.variables.items():

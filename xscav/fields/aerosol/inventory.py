@@ -1,7 +1,8 @@
 """A species as fields: its mass concentration, and its particles' size, density and water uptake."""
 
 import functools
-from collections.abc import Hashable
+import re
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -118,6 +119,8 @@ def resolve(inputs: Inputs, entry: Entry, cell_dims: lazy.Dims) -> Aerosol:
     name = entry["name"]
     if "note" in entry:
         inputs.assume(f"{name}: {entry['note']}")
+    if "warning" in entry and "molar_mass" not in entry.get("own", ()):
+        inputs.assume(f"the species {name}: {entry['warning']}", warn=True)
     mass = concentration(inputs, entry)
     in_droplets = concentration(inputs, entry, "cloud_borne") if "cloud_borne" in entry else None
     population = _population(inputs, entry, cell_dims + mass.dims)
@@ -131,10 +134,15 @@ def resolve(inputs: Inputs, entry: Entry, cell_dims: lazy.Dims) -> Aerosol:
     variable = (
         inputs.ds[entry["variable"]] if isinstance(entry["variable"], str) and entry["variable"] in inputs.ds else None
     )
-    text = quantities.labelled(entry["variable"] if variable is None else variable, name, "kg m-3").attrs.get(
-        "units", ""
-    )
-    return Aerosol(name, _split(whole, name, cell_dims), entry, unit_strings.element(str(text)))
+    attrs = quantities.labelled(entry["variable"] if variable is None else variable, name, "kg m-3").attrs
+    return Aerosol(name, _split(whole, name, cell_dims), entry, counted_as(attrs))
+
+
+def counted_as(attrs: Mapping[Any, Any]) -> str | None:
+    """The element whose mass a variable counts, by its units or its standard name; None for the whole species's."""
+    named = re.search(r"expressed_as_(sulfur|nitrogen|carbon)", str(attrs.get("standard_name", "")))
+    by_mass = unit_strings.converts(str(attrs.get("units", "")), "mol mol-1") is None
+    return unit_strings.element(str(attrs.get("units", ""))) or (named[1][0].upper() if named and by_mass else None)
 
 
 def _split(whole: Bin, name: str, cell_dims: lazy.Dims) -> list[Bin]:
@@ -291,8 +299,14 @@ def element_share(entry: Entry, counted: str | None, wanted: str) -> float | Non
     """The factor from a species's mass, as the data counts it, to that of an element; None if it has none."""
     if counted is not None:
         return 1.0 if counted == wanted else None
-    key = ELEMENTS[wanted]
+    key = ELEMENTS.get(wanted, "carbon")
     return quantities.scalar(entry[key], "1", key, 0, 1) if key in entry else None
+
+
+def between_masses(entry: Entry, counted: str | None, wanted: str | None) -> float | None:
+    """The factor from one way of counting a species to another, where None is its whole mass; None if unknown."""
+    have, want = (1.0 if each is None else element_share(entry, None, each) for each in (counted, wanted))
+    return 1.0 if counted == wanted else want / have if have and want else None
 
 
 def scaled(aerosol: Aerosol, factor: float) -> Aerosol:

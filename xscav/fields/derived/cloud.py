@@ -7,8 +7,8 @@ import xarray as xr
 
 from xscav import lazy
 from xscav.fields.derived import precipitation
+from xscav.fields.derived.carried import condensate, convective_ends, excess, has_cloud, route
 from xscav.fields.derived.column import mean_of_two
-from xscav.fields.derived.precipitation import condensate, excess
 from xscav.fields.lookup import Derived, Inputs
 from xscav.kernels import loops
 from xscav.physics.cloud import rainout
@@ -22,7 +22,7 @@ def _cloudy(water: Any) -> Any:
 
 
 def cloud_fraction(inputs: Inputs) -> Derived:
-    if not (inputs.has("cloud_water") or inputs.has("cloud_ice")):
+    if not has_cloud(inputs):
         return None
     inputs.assume(f"a cell is all cloud where it holds over {THINNEST_CLOUD * 1e3:g} g m-3 of condensate, else clear")
     return lazy.apply(_cloudy, condensate(inputs)), "cloud water"
@@ -31,7 +31,13 @@ def cloud_fraction(inputs: Inputs) -> Derived:
 def cloud_cover(inputs: Inputs) -> Derived:
     if (fraction := inputs.find("cloud_fraction")) is None:
         return None
-    return inputs.vertical.in_column(lambda layers: layers.max(axis=0), fraction, drop=True), "the cloudiest layer"
+    return inputs.vertical.in_column(_cloudiest, fraction, drop=True), "the cloudiest layer"
+
+
+def _cloudiest(fraction: Any) -> Any:
+    """Levels that are missing from the ground up lie under it."""
+    buried = np.logical_and.accumulate(np.isnan(fraction), axis=0)
+    return np.where(buried[-1], np.nan, np.where(buried, 0, fraction).max(axis=0))
 
 
 def updraft(inputs: Inputs) -> Derived:
@@ -56,6 +62,8 @@ class Ends(NamedTuple):
 
 
 def _ends_from_means(flux: Any, water: Any, thickness: Any) -> Any:
+    if (buried := thickness == 0).any():  # levels under the ground pass on what reaches them, whatever they hold
+        flux = np.where(buried, np.take_along_axis(flux, buried.argmin(axis=0)[None], axis=0), flux)
     path = np.where(water > THINNEST_CLOUD, water * thickness, 0)
     ends = np.empty((2, *flux.shape), flux.dtype)
     inner = loops.evaluate(rainout.flux_between, flux[:-1], flux[1:], path[:-1], path[1:], dtype=flux.dtype)
@@ -71,7 +79,7 @@ def flux_ends(inputs: Inputs) -> tuple[Ends, Ends | None]:
 
 def _flux_ends(inputs: Inputs) -> tuple[Ends, Ends | None]:
     column = inputs.vertical
-    if precipitation.route(inputs) == "edges":
+    if route(inputs) == "edges":
         edges = [each for name in ("rain", "snow") if (each := inputs.direct(f"{name}_flux_edges")) is not None]
         convective = inputs.direct("convective_flux_edges")
         total = Ends(*column.layer_ends(lazy.apply(np.add, *edges) if len(edges) > 1 else edges[0]))
@@ -82,13 +90,13 @@ def _flux_ends(inputs: Inputs) -> tuple[Ends, Ends | None]:
         return Ends(both.isel(_end=0), both.isel(_end=1))
 
     clear = inputs.constant(0)
-    water = condensate(inputs) if inputs.has("cloud_water") or inputs.has("cloud_ice") else clear
+    water = condensate(inputs) if has_cloud(inputs) else clear
     flux = lazy.apply(np.add, *precipitation.level_rates(inputs))
     if (part := inputs.find("convective_flux")) is None:
         return ends(flux, water), None
     large_scale = ends(lazy.apply(excess, flux, part), water)
-    own = precipitation.route(inputs) == "layers"
-    in_towers = ends(part, clear) if own else Ends(*precipitation.convective_ends(inputs))
+    own = route(inputs) == "layers"
+    in_towers = ends(part, clear) if own else Ends(*convective_ends(inputs))
     return Ends(*(lazy.apply(np.add, a, b) for a, b in zip(large_scale, in_towers, strict=True))), in_towers
 
 

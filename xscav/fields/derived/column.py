@@ -13,15 +13,16 @@ from xscav.errors import InputError
 from xscav.fields import reading
 from xscav.fields.lookup import Derived, Inputs
 from xscav.fields.vocabulary import VOCABULARY, Term
-from xscav.frame import vertical
+from xscav.frame import labels, levels, vertical
 from xscav.models.registry import FIXED_LEVELS
 from xscav.physics.air import moist_air
 from xscav.physics.constants import GRAVITY
 
+HALFWAY = "layer edges lie halfway between the levels' "
 _COEFFICIENT = Term("1", "a coefficient of the vertical coordinate", "0.5", -1, 1.01)
 
 
-def _variable(inputs: Inputs, name: Hashable, term: Term) -> xr.Variable:
+def read_variable(inputs: Inputs, name: Hashable, term: Term) -> xr.Variable:
     return inputs.remember(
         (name, term.units), lambda: (inputs.read(str(name), term, inputs.variable_source(name, ""))[0], "")
     )
@@ -35,7 +36,7 @@ def _formula_terms(inputs: Inputs, name: Hashable | None) -> dict[str, str]:
     if name not in inputs.ds.variables:
         return {}
     variable = inputs.ds.variables[name]
-    return dict(re.findall(r"(\w+):\s*(\S+)", str({**variable.encoding, **variable.attrs}.get("formula_terms", ""))))
+    return dict(re.findall(r"(\w+):\s*(\S+)", labels.attribute(variable, "formula_terms")))
 
 
 def _by_formula(inputs: Inputs, name: Hashable | None) -> xr.Variable | None:
@@ -50,16 +51,16 @@ def _by_formula(inputs: Inputs, name: Hashable | None) -> xr.Variable | None:
         )
     in_pascal = VOCABULARY["pressure"]
     own = terms["ps"] in inputs.ds.variables and not inputs.has("surface_pressure")
-    ground = _variable(inputs, terms["ps"], VOCABULARY["surface_pressure"]) if own else ground_pressure(inputs)
+    ground = read_variable(inputs, terms["ps"], VOCABULARY["surface_pressure"]) if own else ground_pressure(inputs)
     if "sigma" in terms:
-        b = _variable(inputs, terms["sigma"], _COEFFICIENT)
-        a = (1 - b) * (_variable(inputs, terms["ptop"], in_pascal) if "ptop" in terms else 0)
+        b = read_variable(inputs, terms["sigma"], _COEFFICIENT)
+        a = (1 - b) * (read_variable(inputs, terms["ptop"], in_pascal) if "ptop" in terms else 0)
     else:
-        b, first = _variable(inputs, terms["b"], _COEFFICIENT), terms.get("ap") or terms["a"]
-        if "ap" in terms or vertical.is_pressure(inputs.ds.variables[first]):  # GEOS-Chem calls its ap "a"
-            a = _variable(inputs, first, in_pascal)
+        b, first = read_variable(inputs, terms["b"], _COEFFICIENT), terms.get("ap") or terms["a"]
+        if "ap" in terms or levels.is_pressure(inputs.ds.variables[first]):  # GEOS-Chem calls its ap "a"
+            a = read_variable(inputs, first, in_pascal)
         else:
-            a = _variable(inputs, first, _COEFFICIENT) * _variable(inputs, terms["p0"], in_pascal)
+            a = read_variable(inputs, first, _COEFFICIENT) * read_variable(inputs, terms["p0"], in_pascal)
     return lazy.apply(_hybrid, a, b, ground, dtype=ground.dtype)
 
 
@@ -70,8 +71,8 @@ def _hybrid_height(inputs: Inputs, name: Hashable | None) -> xr.Variable | None:
         return None
     units = {"units": inputs.ds.variables[inputs.vertical.level].attrs.get("units", "")}  # bounds have none
     a = inputs.read("height", VOCABULARY["height"], inputs.variable_source(terms["a"], "", units))[0]
-    ground = _variable(inputs, terms["orog"], VOCABULARY["surface_altitude"])
-    return lazy.apply(_hybrid, a, _variable(inputs, terms["b"], _COEFFICIENT) - 1, ground, dtype=ground.dtype)
+    ground = read_variable(inputs, terms["orog"], VOCABULARY["surface_altitude"])
+    return lazy.apply(_hybrid, a, read_variable(inputs, terms["b"], _COEFFICIENT) - 1, ground, dtype=ground.dtype)
 
 
 def _hybrid(a: Any, b: Any, surface_pressure: Any) -> Any:
@@ -96,18 +97,17 @@ def pressure_edges(inputs: Inputs) -> Derived:
     if fixed is None or not inputs.has("surface_pressure") or on_pressure_levels(inputs):
         return None
     inputs.assume(f"the {column.count} layers are the whole of the model's standard grid of that number")
-    upward = column.upward if column.edges_upward is None else column.edges_upward
-    a, b = (xr.Variable((column.edge,), each if upward else each[::-1]) for each in fixed)
+    a, b = map(column.on_edges, fixed)
     ground = ground_pressure(inputs)
     return lazy.apply(_hybrid, a, b, ground, dtype=ground.dtype), "the standard a + b × surface pressure"
 
 
 def on_pressure_levels(inputs: Inputs) -> bool:
-    coordinate = _coordinate(inputs, inputs.vertical.level)
-    if coordinate is None or not vertical.is_pressure(coordinate):
+    coordinate = _coordinate(inputs, inputs.axis.level)
+    if coordinate is None or not levels.is_pressure(coordinate):
         return False
     described = f"{coordinate.attrs.get('standard_name', '')} {coordinate.attrs.get('long_name', '')}"
-    return not _formula_terms(inputs, inputs.vertical.level) and not re.search("hybrid|sigma|ref", described)
+    return not _formula_terms(inputs, inputs.axis.level) and not re.search("hybrid|sigma|ref", described)
 
 
 def pressure(inputs: Inputs) -> Derived:
@@ -117,7 +117,7 @@ def pressure(inputs: Inputs) -> Derived:
     if (values := _by_formula(inputs, level)) is not None:
         return values, f"the formula of {level!r}"
     if on_pressure_levels(inputs):
-        return _variable(inputs, level, VOCABULARY["pressure"]).astype(inputs.dtype), f"the coordinate {level!r}"
+        return read_variable(inputs, level, VOCABULARY["pressure"]).astype(inputs.dtype), f"the coordinate {level!r}"
     if (edges := inputs.find("pressure_edges")) is not None:
         return lazy.apply(mean_of_two, *inputs.vertical.layer_ends(edges)), "the mean of each layer's edges"
     if (
@@ -236,9 +236,8 @@ def _from_pressure(difference: Any, pressure: Any, virtual_temperature: Any) -> 
 
 
 def _bounds_of_levels(inputs: Inputs) -> Hashable | None:
-    coordinate = _coordinate(inputs, inputs.vertical.level)
-    name = None if coordinate is None else {**coordinate.encoding, **coordinate.attrs}.get("bounds")
-    return name if name in inputs.ds.variables else None
+    level = inputs.vertical.level
+    return labels.bounds_name(inputs.ds, level) if level in inputs.ds.variables else None
 
 
 def _spread(bounds: xr.Variable, pair: Hashable) -> xr.Variable:
@@ -259,10 +258,10 @@ def layer_thickness(inputs: Inputs) -> Derived:
     if (top := inputs.direct("layer_top")) is not None:
         return column.in_column(functools.partial(_below_tops, level), top), "the heights of the layers' tops"
     bounds = _bounds_of_levels(inputs)
-    pair = next(dim for dim in inputs.ds[bounds].dims if dim != level) if bounds else None
+    pair = labels.corner_dim(inputs.ds, inputs.ds.variables[bounds], (level,)) if bounds else None
     if (ends := _hybrid_height(inputs, bounds)) is not None:
         return _spread(ends, pair), f"the formula of {bounds!r}"
-    if bounds and coordinate is not None and vertical.is_height(coordinate) and not _formula_terms(inputs, level):
+    if bounds and coordinate is not None and levels.is_height(coordinate) and not _formula_terms(inputs, level):
         source = inputs.variable_source(bounds, "", {"units": coordinate.attrs["units"]})
         return _spread(inputs.read("height", VOCABULARY["height"], source)[0], pair).astype(inputs.dtype), f"{bounds!r}"
     if (edges := inputs.find("pressure_edges")) is not None:
@@ -270,11 +269,11 @@ def layer_thickness(inputs: Inputs) -> Derived:
         difference, how = lazy.apply(functools.partial(_thickness, level), upper, lower), "the pressures of the edges"
     elif (ends := _by_formula(inputs, bounds)) is not None:
         difference, how = _spread(ends, pair), f"the pressures of {bounds!r}"
-    elif (middle := _level_heights(inputs)) is not None:
-        inputs.assume("layer edges lie halfway between the levels' heights")
+    elif (middle := level_heights(inputs)) is not None:
+        inputs.assume(HALFWAY + "heights")
         return column.in_column(functools.partial(_between_heights, level), middle), "the levels' heights"
     elif column.spans(middle := inputs.find("pressure")) and middle is not None:
-        inputs.assume("layer edges lie halfway between the levels' pressures, and levels below the ground hold no air")
+        inputs.assume(HALFWAY + "pressures, and levels below the ground hold no air")
         task = functools.partial(_between_pressures, level)
         difference, how = column.in_column(task, middle, ground_pressure(inputs)), "the levels' pressures"
     else:
@@ -283,34 +282,30 @@ def layer_thickness(inputs: Inputs) -> Derived:
     return lazy.apply(_from_pressure, *fields), f"{how}, in hydrostatic balance"
 
 
-def _level_heights(inputs: Inputs) -> xr.Variable | None:
+def level_heights(inputs: Inputs) -> xr.Variable | None:
     if inputs.has("height"):
         return inputs.get("height")
     level = inputs.vertical.level
     coordinate = _coordinate(inputs, level)
-    if coordinate is None or not vertical.is_height(coordinate) or _formula_terms(inputs, level):
+    if coordinate is None or not levels.is_height(coordinate) or _formula_terms(inputs, level):
         return _hybrid_height(inputs, level)
     if "altitude" in str(coordinate.attrs.get("standard_name", "")):
         raise InputError(f"{level!r} counts from sea level. Pass height= (above the ground) or layer_thickness=.")
     inputs.assume(f"{level!r} counts from the ground")
-    return _variable(inputs, level, VOCABULARY["height"]).astype(inputs.dtype)
+    return read_variable(inputs, level, VOCABULARY["height"]).astype(inputs.dtype)
 
 
-def _middles(thickness: Any) -> Any:
-    return np.cumsum(thickness, axis=0) - thickness / 2
-
-
-def height(inputs: Inputs) -> Derived:
+def known_height(inputs: Inputs) -> Derived:
+    """The levels' height, where something other than the layers' thickness gives it."""
     if inputs.vertical.level is None:
         return None
-    if (middle := _level_heights(inputs)) is not None:
+    if (middle := level_heights(inputs)) is not None:
         return middle, f"the coordinate {inputs.vertical.level!r}"
     if inputs.has("altitude_edges") and inputs.has("surface_altitude"):
         ends = inputs.vertical.layer_ends(inputs.get("altitude_edges"))
         above_ground = functools.partial(_above_ground, inputs.vertical.level)
         return lazy.apply(above_ground, *ends, inputs.get("surface_altitude")), "the edges' heights less the ground's"
-    inputs.assume("the lowest layer rests on the ground")
-    return inputs.vertical.in_column(_middles, inputs.get("layer_thickness")), "the thickness of the layers below"
+    return None
 
 
 def _above_ground(level: Hashable, lower: Any, upper: Any, ground: Any) -> Any:
@@ -334,6 +329,6 @@ DERIVATIONS = {
     each.__name__: each
     for each in (
         *(pressure, pressure_edges, temperature, specific_humidity, relative_humidity, air_density),
-        *(layer_thickness, height),
+        layer_thickness,
     )
 }

@@ -2,37 +2,21 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from xscav import lazy
 from xscav.errors import InputError, one_of
+from xscav.fields.derived.carried import ByLevel, carried, excess, is_snow, route
 from xscav.fields.derived.column import mean_of_two, near_ground
+from xscav.fields.derived.hydrometeors import from_hydrometeors
 from xscav.fields.lookup import Derived, Inputs
 from xscav.physics.cloud import hydrometeors
-from xscav.physics.constants import FREEZING_POINT, MM_PER_HOUR
-from xscav.units import quantities
+from xscav.physics.constants import MM_PER_HOUR
 
 _OTHER = {"rain": "snow", "snow": "rain"}
-
-
-def excess(total: Any, part: Any) -> Any:
-    return np.maximum(total - part, 0)
-
-
-def _frozen(inputs: Inputs, temperature_name: str) -> xr.Variable:
-    """1 where precipitation falls as snow, by the temperature; else 0."""
-    threshold = quantities.scalar(
-        inputs.option("snow_threshold", f"{FREEZING_POINT} K"), "K", "snow_threshold", 223, 323
-    )
-    inputs.assume(f"precipitation is snow where {temperature_name} is below {threshold:g} K, and rain elsewhere")
-    return lazy.apply(functools.partial(_below, threshold), inputs.get(temperature_name))
-
-
-def _below(threshold: float, temperature: Any) -> Any:
-    return np.heaviside(threshold - 1e-4 - temperature, 0)  # the margin makes 0 degC in float32 the same as 273.15 K
 
 
 def _has_total(inputs: Inputs) -> bool:
@@ -56,7 +40,7 @@ def _at_the_ground(phase: str) -> Callable[[Inputs], Derived]:
                 return lazy.apply(excess, *inputs.require("precipitation", other)), f"precipitation - {other}"
             total, _ = inputs.require("precipitation", "surface_air_temperature")
             return lazy.apply(
-                np.multiply, total, _frozen(inputs, "surface_air_temperature")
+                np.multiply, total, is_snow(inputs, "surface_air_temperature")
             ), "precipitation and temperature"
         if source := inputs.source(other):
             # A model that wrote only one phase had the other too. A user who gives only one means it.
@@ -72,28 +56,6 @@ def _at_the_ground(phase: str) -> Callable[[Inputs], Derived]:
     return derive
 
 
-def route(inputs: Inputs) -> str | None:
-    """How precipitation by level is had: "layers", "edges", "hydrometeors" or "carried"; None if it cannot be."""
-    if inputs.has("rain_flux") or inputs.has("snow_flux"):
-        return "layers"
-    if inputs.vertical.level is None:
-        return None
-    if inputs.has("rain_flux_edges") or inputs.has("snow_flux_edges"):
-        return "edges"
-    if inputs.has("rain_water"):
-        return "hydrometeors"
-    return "carried" if any(map(inputs.has, ("cloud_water", "cloud_ice", "cloud_base", "cloud_top"))) else None
-
-
-class ByLevel(NamedTuple):
-    """Layer means of the flux. `convective` is part of `rain` and `snow`."""
-
-    rain: xr.Variable
-    snow: xr.Variable
-    convective: xr.Variable | None
-    how: str
-
-
 def _by_level(inputs: Inputs) -> ByLevel:
     way = route(inputs)
     if way is None:
@@ -102,7 +64,7 @@ def _by_level(inputs: Inputs) -> ByLevel:
             "Or give cloud_water=, or cloud_base= and cloud_top=, and the rate at the ground is carried up "
             "through the cloud.",
         )
-    make = {"layers": _own_layers, "edges": _own_edges, "hydrometeors": _from_hydrometeors, "carried": _carried}[way]
+    make = {"layers": _own_layers, "edges": _own_edges, "hydrometeors": from_hydrometeors, "carried": carried}[way]
     return inputs.remember("precipitation by level", lambda: (make(inputs), ""))
 
 
@@ -123,108 +85,6 @@ def _own_edges(inputs: Inputs) -> ByLevel:
     convective = layer_means("convective_flux_edges")
     return ByLevel(
         zero if rain is None else rain, zero if snow is None else snow, convective, "the mean of each layer's edges"
-    )
-
-
-def _from_hydrometeors(inputs: Inputs) -> ByLevel:
-    content, density, temperature = inputs.require("rain_water", "air_density", "temperature")
-    inputs.assume(
-        "hydrometeors fall as in WRF's WSM6 scheme, whatever the model's microphysics; the updraft is left out"
-    )
-
-    def flux(water: xr.Variable, kind: hydrometeors.Spectrum) -> xr.Variable:
-        return lazy.compiled(hydrometeors.flux, water, density, temperature, constants=(kind,))
-
-    if (snow_water := inputs.direct("snow_water")) is None:  # simple schemes keep both phases in one variable
-        snow_water = lazy.apply(np.multiply, content, _frozen(inputs, "temperature"))
-        content = lazy.apply(excess, content, snow_water)
-    snow = flux(snow_water, hydrometeors.SNOW)
-    if (graupel := inputs.direct("graupel")) is not None:
-        snow = lazy.apply(np.add, snow, flux(graupel, hydrometeors.GRAUPEL))
-    if (number := inputs.direct("rain_number")) is None:
-        rain = flux(content, hydrometeors.RAIN)
-    else:
-        rain = lazy.compiled(hydrometeors.flux_from_number, content, density, number, constants=(hydrometeors.RAIN,))
-    if not inputs.has("convective_precipitation"):
-        inputs.assume(
-            "Convective precipitation is not in the hydrometeors, and the data has no convective_precipitation, so it "
-            "removes nothing. Pass convective_precipitation= ('0 mm/h' if the model has none).",
-            warn="convective_precipitation" in inputs.profile.fields,
-        )
-        return ByLevel(rain, snow, None, "hydrometeors")
-    convective = _convective(inputs)
-    frozen = lazy.apply(np.multiply, convective, _frozen(inputs, "temperature"))
-    rain = lazy.apply(lambda own, extra, cold: own + (extra - cold), rain, convective, frozen)
-    return ByLevel(rain, lazy.apply(np.add, snow, frozen), convective, "hydrometeors + convective precipitation")
-
-
-def _through_layer(height: Any, base: Any, top: Any) -> Any:
-    if (top <= base).any():
-        raise InputError("cloud_top must lie above cloud_base.")
-    return np.clip((top - height) / (top - base), 0, 1)
-
-
-def _unresolved_profile(inputs: Inputs) -> xr.Variable:
-    """The share of the ground's precipitation that passes each level, if it forms evenly in an assumed cloud."""
-    return lazy.apply(_through_layer, *inputs.require("height", "cloud_base", "cloud_top"))
-
-
-def _convective(inputs: Inputs) -> xr.Variable:
-    inputs.assume("convective precipitation forms evenly from cloud_base to cloud_top, and none of it evaporates")
-    return lazy.apply(np.multiply, inputs.get("convective_precipitation"), _unresolved_profile(inputs))
-
-
-def convective_ends(inputs: Inputs) -> list[xr.Variable]:
-    """The convective flux at the lower and the upper edge of each layer, where it follows the assumed cloud."""
-    rate, height, thickness, *cloud = inputs.require(
-        "convective_precipitation", "height", "layer_thickness", "cloud_base", "cloud_top"
-    )
-    edges = (lazy.apply(np.add, height, thickness * half) for half in (-0.5, 0.5))
-    return [lazy.apply(np.multiply, rate, lazy.apply(_through_layer, edge, *cloud)) for edge in edges]
-
-
-def condensate(inputs: Inputs) -> xr.Variable:
-    """Cloud liquid and ice together, kg m-3."""
-    parts = [part for name in ("cloud_water", "cloud_ice") if (part := inputs.direct(name)) is not None]
-    if not parts:
-        raise inputs.missing("cloud_water")
-    return inputs.remember("condensate", lambda: (lazy.apply(np.add, *parts) if len(parts) > 1 else parts[0], ""))
-
-
-def _through_cloud(water: Any, thickness: Any, otherwise: Any) -> Any:
-    path = np.where(thickness == 0, 0, water * thickness)
-    above = np.cumsum(path[::-1], axis=0)[::-1]
-    return np.where(above[:1] <= 1e-6, otherwise, (above - path / 2) / above[:1])
-
-
-def _carried(inputs: Inputs) -> ByLevel:
-    total, _, _ = inputs.require("precipitation", "temperature", "height")
-    profile = _unresolved_profile(inputs)
-    if inputs.has("cloud_water") or inputs.has("cloud_ice"):
-        inputs.assume(
-            "the precipitation at the ground forms in step with the cloud water above it (from cloud_base to cloud_top "
-            "under a clear sky), and none of it evaporates"
-        )
-        profile = inputs.vertical.in_column(_through_cloud, condensate(inputs), inputs.get("layer_thickness"), profile)
-    else:
-        inputs.assume("the precipitation at the ground forms evenly from cloud_base to cloud_top, and none evaporates")
-    convective = _convective(inputs) if inputs.has("convective_precipitation") else None
-    if convective is None:
-        flux = lazy.apply(np.multiply, profile, total)
-    else:
-        large_scale = lazy.apply(excess, total, inputs.get("convective_precipitation"))
-        flux = lazy.apply(lambda share, rate, more: share * rate + more, profile, large_scale, convective)
-    frozen = _frozen(inputs, "temperature")
-    if inputs.has("snow") or inputs.has("rain"):  # what lands as snow was snow all the way
-        frozen = lazy.apply(
-            lambda cold, snow, both: np.maximum(cold, np.where(both > 0, np.minimum(snow / both, 1), 0)),
-            frozen,
-            inputs.get("snow"),
-            total,
-        )
-    snow = lazy.apply(np.multiply, flux, frozen)
-    return ByLevel(
-        lazy.apply(excess, flux, snow), snow, convective, "the rate at the ground, carried up through the cloud"
     )
 
 
@@ -249,7 +109,7 @@ def level_rates(inputs: Inputs) -> tuple[xr.Variable, xr.Variable]:
             ground = inputs.direct("precipitation")
         except InputError:
             ground = None  # the flux does not need it, so a fault in it is no concern here
-    if ground is None or any(each.ends_interval for each in record.history()):
+    if ground is None or record.holds_step_means():
         return rain, snow
     check = functools.partial(_unless_zeros, inputs.origin("rain_flux"), inputs.origin("precipitation"))
     return lazy.apply(check, rain, snow, ground, whole=(inputs.vertical.level,)), snow

@@ -11,12 +11,24 @@ from xscav.fields import reading
 from xscav.fields.derived.column import near_ground, on_pressure_levels, specific_from_ratio
 from xscav.fields.lookup import Derived, Inputs
 from xscav.fields.vocabulary import VOCABULARY
+from xscav.frame import column
 from xscav.physics.air import moist_air, surface_layer
 from xscav.physics.constants import STANDARD_PRESSURE
 
 
 def _falls_back(name: str, level_name: str) -> Callable[[Inputs], Derived]:
     def derive(inputs: Inputs) -> Derived:
+        source = inputs.source(level_name)
+        if source and inputs.axis.level is not None and source.found_by != "keyword":
+            dims = set(source.parts[0][1].dims)
+            if dims and not dims & {inputs.axis.level, *inputs.axis.others}:  # it holds near the ground
+                return inputs.read(name, VOCABULARY[name], source)
+        if (
+            level_name == "pressure"
+            and inputs.axis.level is not None
+            and (edges := inputs.direct("pressure_edges")) is not None
+        ):
+            return inputs.vertical.lowest(inputs.vertical.layer_ends(edges)[0]), "the pressure at the lowest edge"
         if (values := inputs.find(level_name)) is None or (level_name == "pressure" and on_pressure_levels(inputs)):
             return None
         how = f"{level_name} at the lowest level" if inputs.vertical.spans(values) else level_name
@@ -98,10 +110,16 @@ def reference_height(inputs: Inputs) -> Derived:
     inputs.assume("the reference height counts from each surface's displacement height")
     on_model_levels = inputs.vertical.upward is not None and not on_pressure_levels(inputs)
     if on_model_levels and (height := inputs.find("height")) is not None and inputs.vertical.spans(height):
-        lowest = near_ground(inputs, height)
+        lowest = lazy.apply(_within_reach, near_ground(inputs, height))
         return reading.checked(lowest, VOCABULARY["reference_height"], "The lowest level's height"), "the lowest level"
     inputs.assume("the reference height is 10 m")
     return inputs.constant(10), "10 m, assumed"
+
+
+def _within_reach(height: Any) -> Any:
+    if (height > VOCABULARY["reference_height"].high).any():
+        raise column.aloft(np.nanmin(height), "The lowest level lies")
+    return height
 
 
 DERIVATIONS = {

@@ -9,7 +9,7 @@ import xarray as xr
 
 from xscav import lazy
 from xscav.fields.aerosol.inventory import Bin, Population
-from xscav.fields.derived.precipitation import condensate
+from xscav.fields.derived.carried import condensate
 from xscav.fields.lookup import Inputs
 from xscav.fields.provenance import Problems
 from xscav.physics.air import hygroscopic, lognormal

@@ -13,6 +13,7 @@ from xscav.fields import droplets
 from xscav.fields.aerosol import particles
 from xscav.fields.aerosol.inventory import Bin
 from xscav.fields.derived import precipitation
+from xscav.fields.derived.carried import condensate
 from xscav.fields.lookup import Inputs
 from xscav.fields.provenance import Problems
 from xscav.physics.air import lognormal, normal
@@ -54,7 +55,7 @@ class Mechanisms:
         name = inputs.option("autoconversion", "khairoutdinov_kogan")
         if (autoconversion := choose("autoconversion", name, {**warm_rain.AUTOCONVERSION, "model": None})) is None:
             inputs.assume("droplets become rain as fast as the model's precipitation forms")
-            fields = (inputs.get("precipitation_formation"), precipitation.condensate(inputs), cloud.cover)
+            fields = (inputs.get("precipitation_formation"), condensate(inputs), cloud.cover)
             return {"nucleation": lazy.compiled(rainout.turnover, *fields)}
         accretion = inputs.option("accretion", "long")
         inputs.assume(f"autoconversion follows {name} and accretion {accretion}, whatever the model's own microphysics")

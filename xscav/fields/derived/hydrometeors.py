@@ -1,0 +1,103 @@
+"""The precipitation flux from the rain and snow that a model holds in the air."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xscav import lazy
+from xscav.errors import InputError
+from xscav.fields import pairing
+from xscav.fields.derived.carried import ByLevel, cloud_profile, convective_flux, excess, is_snow
+from xscav.fields.lookup import Inputs
+from xscav.fields.vocabulary import VOCABULARY
+from xscav.physics.cloud import hydrometeors
+
+_TRACE = 0.01  # of the precipitation at the ground; hydrometeors that hold less do not show where it forms
+
+
+def from_hydrometeors(inputs: Inputs) -> ByLevel:
+    content, density, temperature = inputs.require("rain_water", "air_density", "temperature")
+    inputs.assume(
+        "hydrometeors fall as in WRF's WSM6 scheme, whatever the model's microphysics; the updraft is left out"
+    )
+
+    def flux(water: xr.Variable, kind: hydrometeors.Spectrum) -> xr.Variable:
+        return lazy.compiled(hydrometeors.flux, water, density, temperature, constants=(kind,))
+
+    if (snow_water := inputs.direct("snow_water")) is None:  # simple schemes keep both phases in one variable
+        snow_water = lazy.apply(np.multiply, content, is_snow(inputs, "temperature"))
+        content = lazy.apply(excess, content, snow_water)
+    snow = flux(snow_water, hydrometeors.SNOW)
+    if (graupel := inputs.direct("graupel")) is not None:
+        snow = lazy.apply(np.add, snow, flux(graupel, hydrometeors.GRAUPEL))
+    if (number := inputs.direct("rain_number")) is None:
+        rain = flux(content, hydrometeors.RAIN)
+    else:
+        rain = lazy.compiled(hydrometeors.flux_from_number, content, density, number, constants=(hydrometeors.RAIN,))
+    rain, snow = _held_to_the_ground(inputs, rain, snow)
+    if not inputs.has("convective_precipitation"):
+        inputs.assume(
+            "Convective precipitation is not in the hydrometeors, and the data has no convective_precipitation, so it "
+            "removes nothing. Pass convective_precipitation= ('0 mm/h' if the model has none).",
+            warn="convective_precipitation" in inputs.profile.fields,
+        )
+        return ByLevel(rain, snow, None, "hydrometeors")
+    convective = convective_flux(inputs)
+    frozen = lazy.apply(np.multiply, convective, is_snow(inputs, "temperature"))
+    rain = lazy.apply(lambda own, extra, cold: own + (extra - cold), rain, convective, frozen)
+    return ByLevel(rain, lazy.apply(np.add, snow, frozen), convective, "hydrometeors + convective precipitation")
+
+
+def _large_scale_at_the_ground(inputs: Inputs) -> xr.Variable | None:
+    """At the stamps; None if the data does not have it, or not in a form that can be used."""
+
+    def read() -> xr.Variable:
+        if (source := inputs.source("precipitation")) is None:
+            return inputs.get("large_scale_precipitation")
+        lenient = replace(source, entry={**source.entry, "may_move": True})
+        with inputs.recording("precipitation") as record:
+            total, record.source = inputs.read("precipitation", VOCABULARY["precipitation"], lenient)
+        inputs.consulted.add("precipitation")
+        convective = inputs.direct("convective_precipitation")
+        return total if convective is None else lazy.apply(excess, total, convective)
+
+    if not inputs.has("precipitation") and not inputs.has("large_scale_precipitation"):
+        return None
+    try:
+        return inputs.remember("large-scale precipitation", lambda: (pairing.at_stamps(inputs, read), ""))
+    except InputError as error:
+        inputs.assume(f"the flux from hydrometeors is not held to the rate at the ground: {str(error).splitlines()[0]}")
+        return None
+
+
+def _held_to_the_ground(inputs: Inputs, rain: xr.Variable, snow: xr.Variable) -> tuple[xr.Variable, xr.Variable]:
+    """The hydrometeors tell the flux's shape, but their fall speeds are assumed. The ground tells its size."""
+    column = inputs.vertical
+    if column.upward is None or not column.spans(rain) or (ground := _large_scale_at_the_ground(inputs)) is None:
+        return rain, snow
+    if inputs.find("layer_thickness") is None:
+        return rain, snow
+    inputs.assume(
+        "the flux from hydrometeors is scaled to the large-scale precipitation at the ground; where they hold none, "
+        "that is carried up through the cloud"
+    )
+    fields = (rain, snow, ground, cloud_profile(inputs), is_snow(inputs, "temperature"), inputs.get("layer_thickness"))
+    both = column.in_column(_scaled, *fields, new={"_phase": 2}, dtype=rain.dtype)
+    return both.isel(_phase=0), both.isel(_phase=1)
+
+
+def _scaled(rain: Any, snow: Any, ground: Any, otherwise: Any, frozen: Any, thickness: Any) -> Any:
+    """Too much is scaled down. What is lacking is added where the flux grows, so that a trace is not blown up."""
+    flux, lowest = rain + snow, (thickness == 0).argmin(axis=0)[None]
+    landing = np.take_along_axis(flux, lowest, axis=0)[0]
+    wanted = np.where(np.isnan(ground[0]), landing, ground[0])
+    both = np.stack([rain, snow]) * np.where(landing > wanted, wanted / landing, 1)
+    if (short := wanted > landing).any():
+        grown = np.fmax.accumulate(flux[::-1, short], axis=0)[::-1]
+        shown = grown[0] > _TRACE * wanted[short]
+        added = (wanted - landing)[short] * np.where(shown, grown / grown[0], otherwise[:, short])
+        as_snow = np.where(flux[:, short] > _TRACE * added, snow[:, short] / flux[:, short], frozen[:, short])
+        both[:, :, short] += np.stack([added * (1 - as_snow), added * as_snow])
+    return both
