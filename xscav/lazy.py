@@ -86,7 +86,7 @@ def apply(
     index = {dim: n for n, dim in enumerate((*dims, *new))}
     pairs: list[Any] = []
     for variable in variables:
-        array = da.asarray(variable.data)
+        array = da.asarray(variable.data, **({"chunks": -1} if variable.dtype.kind == "O" else {}))
         single = {axis: -1 for axis, dim in enumerate(variable.dims) if dim in (*whole, *drop)}
         pairs += [array.rechunk(single) if single else array, [index[dim] for dim in variable.dims]]
     label = getattr(function, "func", function).__name__.strip("_<>")

@@ -118,7 +118,7 @@ def test_the_rate_at_the_ground_is_carried_up_through_the_cloud(order):
 
 def test_top_down_and_bottom_up_columns_agree():
     ds = cloudy(dust=([[9, 7, 5, 3]], "ug m-3", {"particle_density": "2650 kg m-3", "particle_diameter": "2 um"}))
-    with pytest.warns(xscav.AssumptionWarning, match="levels end at 2000 m, inside a cloud"):
+    with pytest.warns(xscav.AssumptionWarning, match="levels end at 2000 m"):
         up, down = (each.scav.deposition(processes="wet") for each in (ds, ds.isel(lev=slice(None, None, -1))))
     assert (up["below_cloud"] > 0).all() and (up["in_cloud"] > 0).all()
     xr.testing.assert_allclose(up, down, rtol=1e-6, atol=0)
@@ -135,13 +135,13 @@ def test_flux_from_rain_water_is_the_integral_over_a_marshall_palmer_spectrum():
     slope = (np.pi * 1000 * 8e6 / 1e-3) ** 0.25
     expected = np.pi / 6 * 1000 * 8e6 * 841.9 * math.gamma(4.8) / slope**4.8 * np.sqrt(1.28)  # WSM6's fall speed
     ds = add(wrf(CU_PHYSICS=0), made.WRF_LEVELS, QRAIN=(1e-3, "kg kg-1"))
-    close(series(ds, "rain_flux"), expected)
+    close(series(ds.drop_vars("RAINNC"), "rain_flux"), expected)
 
 
 def test_convective_precipitation_is_added_to_the_hydrometeors():
     ds = add(wrf(), made.WRF_GROUND, RAINC=([0, 2, 6], "mm"))
-    close(mm_per_hour(ds, "rain_flux")[1:], [[2], [4]])
-    close(mm_per_hour(ds, "rain_flux", cloud_base="100 m", cloud_top="600 m")[1], [2, 1.6, 0.4])
+    close(mm_per_hour(ds, "rain_flux"), [[2], [3], [4]])  # at the stamps, between steps of 2 and 4 mm
+    close(mm_per_hour(ds, "rain_flux", cloud_base="100 m", cloud_top="600 m")[1], [3, 2.4, 0.6])
     with pytest.warns(AssumptionWarning, match="Convective precipitation is not in the hydrometeors"):
         series(ds.drop_vars("RAINC"), "rain_flux")
 

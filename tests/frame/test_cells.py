@@ -64,9 +64,7 @@ def test_areas_that_exceed_the_earth_warn():
 def test_a_cubed_spheres_counters_are_not_its_latitudes():
     sea = {"processes": "dry", "land_use": "water", "friction_velocity": "0.3 m/s"}
     for ds in (cubed_sphere(), cubed_sphere().chunk()):
-        close(
-            ds.scav.budget(regions={"north": {"lat": (0, 90)}}, **sea)["dry"], ds.scav.budget(**sea)["dry"].item() / 2
-        )
+        close(ds.scav.budget(regions={"north": {"lat": (0, 90)}}, **sea)["dry"], ds.scav.budget(**sea)["dry"] / 2)
 
 
 def test_counters_or_radians_labelled_as_degrees_warn():
@@ -149,5 +147,12 @@ def test_a_curvilinear_grid_without_corners():
         coords={"lat": (dims, np.degrees(np.arcsin(z)), NORTH), "lon": (dims, np.degrees(np.arctan2(y, x)), EAST)}
     )
     close(ds.scav.field("cell_area"), EARTH / (4 * np.pi) * np.radians(1) ** 2 * np.cos(north), 5e-4)
+    rolled = ds.roll(rlon=5, roll_coords=True).scav.field("cell_area")
+    close(rolled, EARTH / (4 * np.pi) * np.radians(1) ** 2 * np.cos(north), 5e-4)
     with pytest.raises(InputError, match="Pass cell_area="):
-        ds.roll(rlon=5, roll_coords=True).scav.field("cell_area")
+        ds.isel(rlon=[0, 1, 2, 9]).scav.field("cell_area")
+
+
+def test_a_slice_the_wrong_way_round_is_refused():
+    with pytest.raises(InputError, match="'height' has length zero"):
+        xscav.sample_dataset().sel(height=slice(5000, 0)).scav.budget()

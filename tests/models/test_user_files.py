@@ -1,4 +1,4 @@
-"""Files as people download them. The right values are from plain xarray, times xscav's own Vd or Λ where they need one."""
+"""Files as people download them. The right values are from plain xarray, and xscav's own Vd or Λ."""
 
 import gc
 
@@ -137,8 +137,11 @@ def test_merra2_masks_a_level_just_above_the_ground(model):
     ds = model("merra2/*asm_Np*")
     assert ds.scav.dry_vd("1 um", friction_velocity="0.3 m/s", land_use="desert").notnull().all()
     found = ds.scav.budget(Species("1e-9 kg/kg", **SIZE), processes="below_cloud", rain_flux="1 mm/h")
-    close(found["burden"], 2.057e5, 2e-3)
     close(found["burden"], 1e-9 * (ds["PS"].mean("time") / G * ds.scav.field("cell_area")).sum(), 3e-3)
+    without_vapour = ds.drop_vars("QV").scav.budget(Species("1e-9 kg/kg", **SIZE), **AIR, processes="dry")
+    close(
+        without_vapour["burden"], 2.057e5, 2e-3
+    )  # the ground's pressure counts the vapour, and a mixing ratio does not
 
 
 def test_merra2s_half_hours(model):

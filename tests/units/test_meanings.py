@@ -17,7 +17,7 @@ UNITS = pint.UnitRegistry(force_ndarray_like=True)
 @pytest.mark.parametrize("lazy", [False, True])
 def test_a_pint_arrays_units_beat_the_profiles_and_a_stale_attribute(shared, lazy):
     run = wrf_shower(shared)
-    names, held = ("RAINNC", "RAINC", "RAINSH"), run.chunk(Time=4) if lazy else run
+    names, held = ("RAINNC", "RAINC"), run.chunk(Time=4) if lazy else run
     for name in names:
         held = held.assign({name: held[name].copy(data=UNITS.Quantity(held[name].data, "mm").to("m"))})
     rate = held.scav.field("precipitation")

@@ -18,7 +18,7 @@ from xscav.budgets.own_rows import Row
 from xscav.budgets.periods import Timeline
 from xscav.budgets.regions import Regions
 from xscav.budgets.removal import Removal, prepare
-from xscav.errors import InputError, warn
+from xscav.errors import InputError
 from xscav.fields.aerosol import catalogue
 from xscav.fields.aerosol.catalogue import Selection
 from xscav.fields.aerosol.inventory import Aerosol
@@ -93,8 +93,6 @@ def budget(
         found["total_range"] = lazy.add_up(
             [found["below_cloud_range"], *(found[p] for p in removal.options.processes if p != "below_cloud")]
         )
-    for name in {"coverage", "model_coverage"} & set(found):
-        found[name] = lazy.apply(_reported, found[name])
     described = {
         **(options.describe() if removal else {}),
         "element": options.element,
@@ -172,12 +170,6 @@ def _lifetime(burden: Any, *totals_and_seconds: Any) -> Any:
 
 def _least(*coverages: Any) -> Any:
     return np.round(functools.reduce(np.minimum, coverages), 12)
-
-
-def _reported(coverage: Any) -> Any:
-    if (coverage < 1).any():
-        warn("Some of the data is missing, so the budget's totals count only part of the area or time. See `coverage`.")
-    return coverage
 
 
 def _labelled(

@@ -193,4 +193,6 @@ def _time_sums(spans: _Spans, ending: Any, names: list[Any], sums: Any) -> Any:
     result = np.where(ending.reshape(-1, *(1,) * (total.ndim - 2)), up_to, around)
     result[:, 0] = np.where(result[:, 1] > 0, result[:, 0], np.nan)
     result[:, 2] /= spans.durations.reshape(-1, *(1,) * (total.ndim - 1))
+    if (result[:, 2] < 1 - 1e-9).any():
+        warn("Some of the data is missing, so the budget's totals count only part of the area or time. See `coverage`.")
     return result

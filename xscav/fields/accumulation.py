@@ -179,7 +179,7 @@ def _timing(label: str, daily: bool, now: Any, before: Any, began: Any, began_be
             )
         fresh, length = fresh | new_day, np.where(new_day, now - midnight, length)
     new_run = np.isfinite(began) & (began != began_before)
-    if not daily and (restarted & ~new_run).any():
+    if not daily and (restarted & ~new_run & np.isfinite(now)).any():
         warn(
             f"{label} starts afresh, and nothing says when. Its new total is taken to have built up within that one "
             "step: if it holds a spin-up, the rate there is too high."
@@ -192,7 +192,7 @@ def _timing(label: str, daily: bool, now: Any, before: Any, began: Any, began_be
 def _rate(label: str, signed: bool, noise: float, total: Any, earlier: Any, fresh: Any, length: Any) -> Any:
     amount = np.where(fresh > 0, total, total - earlier)
     if not signed and (amount < 0).any():
-        lost = (fresh == 0) & _fell(total, earlier, 50 * noise)
+        lost = (fresh == 0) & np.isfinite(length) & _fell(total, earlier, 50 * noise)
         if lost.any():
             warn(
                 f"{label} falls in some cells while it rises in most, as when a bucket is emptied and its counter is "

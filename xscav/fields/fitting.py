@@ -38,6 +38,8 @@ def first_known(values: Any) -> Any:
 
 def _on_the_levels(inputs: Inputs, name: str, label: str, values: xr.Variable, own: bool) -> xr.Variable:
     axis = inputs.axis
+    if name in axis.others:  # their own coordinate
+        return values
     if other := next((dim for dim in axis.others if dim in values.dims and not axis.spans(values)), None):
         return _interpolated(inputs, label, values, other)
     if axis.spans(values) and values.ndim > 1 and on_pressure_levels(inputs) and inputs.has("surface_pressure"):

@@ -14,7 +14,7 @@ from xscav import lazy
 from xscav.errors import InputError, suggestion
 from xscav.fields.provenance import Field, Missing, Problems
 from xscav.fields.vocabulary import OPTIONS, VOCABULARY, Term
-from xscav.frame import cells, levels, time_axis
+from xscav.frame import cells, clock, levels, time_axis
 from xscav.frame.cells import Cells
 from xscav.frame.grid import Grid
 from xscav.frame.levels import Witness
@@ -31,6 +31,7 @@ _WITNESSES = {
     **dict.fromkeys(("hybrid_b_edges", "air_density"), (False, False)),
     "specific_volume": (True, False),
 }
+_NAMES_ON_LEVELS = {name for term in VOCABULARY.values() if term.place != "ground" for name in term.standard_names}
 _OF_A_SLAB = ("temperature", "pressure")  # beside a single level, these may be known without it
 Derived = tuple[xr.Variable, str] | None  # the values and how they were made, or None if that way is not open
 
@@ -66,6 +67,12 @@ class Inputs:
                 f"{unknown[0]!r}.{suggestion(unknown[0], VOCABULARY)}"
             )
         self.ds = registry.prepare(ds, self.profile)
+        time = clock.find(self.ds, self.profile).dim
+        if empty := [dim for dim in self._order if not self.ds.sizes[dim] and dim != time]:
+            raise InputError(
+                f"The data is empty: {empty[0]!r} has length zero. If it came from sel() with a slice, check that "
+                "the slice runs the way that the coordinate does, and in its units."
+            )
         self.grid = Grid(self.ds)
         self.time = time_axis.find(self.ds, self.profile, self.keywords.get("averaging"))
         if self.time.dim is not None and not self.ds.sizes[self.time.dim]:
@@ -295,7 +302,8 @@ class Inputs:
         on_levels = [each for each in found if axis.spans(variables[each])]
         on_others = [each for each in found if set(axis.others) & set(variables[each].dims)]
         if term.place == "ground":
-            found = [each for each in found if each not in (*on_levels, *on_others)]
+            only_there = not set(term.standard_names) & _NAMES_ON_LEVELS  # so `where` has copied it to the levels
+            found = [each for each in found if each not in (*on_levels, *on_others)] or on_levels * only_there
         elif axis.level is not None and (on_levels or on_others or axis.count > 1 or name not in _OF_A_SLAB):
             found = on_levels or on_others  # what holds near the ground never fills the levels
         elif name in ("rain_flux", "snow_flux", "height"):

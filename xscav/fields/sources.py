@@ -83,8 +83,7 @@ def _part(inputs: Inputs, name: str, term: Term, label: str, variable: xr.Variab
     per_kg = {"kg m-3": "kg kg-1", "kg m-3 s-1": "s-1", "m-3": "kg-1"}[term.units] if term.per_air else None
     if per_kg and (scale := unit_strings.converts(text, per_kg)) is not None:
         ratio = reading.read(variable, replace(how, scale=how.scale * scale))
-        if set(inputs.axis.others) & set(ratio.dims):
-            ratio = fitting.fitted(inputs, name, term, Source([(label, variable, 1)], entry, ""), ratio)
+        ratio = fitting.fitted(inputs, name, term, Source([(label, variable, 1)], entry, ""), ratio)
         return lazy.apply(np.multiply, ratio, air_density_beside(inputs, ratio), dtype=lazy.leading_dtype(ratio))
     scale, offset = reading.conversion(text, term, label)
     values = reading.read(variable, replace(how, scale=how.scale * scale, offset=how.offset + offset))

@@ -123,7 +123,7 @@ def find(ds: xr.Dataset, profile: Profile, not_space: Collection[Hashable | None
         gone = [dim for dim in profile.horizontal if dim not in ds.dims and not stacks]
         return Cells(found, tuple(own) or None, missing=tuple(gone))
     given = [ds.variables[name].to_base_variable() for name in found.values()]
-    dims = [dim for dim in lazy.merged_dims(*given) if dim not in not_space]
+    dims = [dim for dim in dict.fromkeys((*given[0].dims, *given[1].dims)) if dim not in not_space]
     dims = own if own and set(own) <= set(dims) else _really_along(given, dims)
     north, east = (
         each.isel({dim: 0 for dim in each.dims if dim not in dims}) * np.float64(degrees_in(each)) for each in given

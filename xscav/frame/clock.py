@@ -49,7 +49,7 @@ def _holds_dates(variable: xr.Variable) -> bool:
 
 def _decoded(ds: xr.Dataset, name: Hashable) -> Clock:
     stamps = decode(ds.variables[name].to_base_variable(), repr(name))
-    if stamps.ndim and stamps.dims[0] != name and stacks(ds).get(stamps.dims[0], ()):
+    if stamps.ndim and stamps.dims[0] != name and stamps.dims[0] in stacks(ds):
         raise InputError(f"The times are stacked with other dimensions in {stamps.dims[0]!r}. Use unstack() first.")
     return Clock(name, stamps.dims[0] if stamps.ndim else None, stamps)
 

@@ -15,6 +15,7 @@ HIGHEST_GAP = 500.0  # m; air above that says nothing of the air at the ground
 USUAL_TEMPERATURE = 280.0  # K, to turn a pressure into a height
 _LOWEST_LAYER = 200.0  # m, at the most, where its thickness is not known
 _INFLOW = 0.1  # of the precipitation, entering through the top
+_TRACE = 1e-4 * MM_PER_HOUR  # less than a millimetre a year
 
 
 def by_heights(halfway: bool, height: Any, thickness: Any) -> tuple[float, float]:
@@ -95,16 +96,12 @@ def closed_at_the_top(warn: Callable[[str], None], thickness: Any, rain: Any, sn
     inflow = np.nan_to_num(top + (top - below) * thickness[-1] / (thickness[-1] + thickness[-2])).clip(0)
     whole, height = np.nansum((rain + snow).max(axis=0)), median(thickness.sum(axis=0))
     advice = "Wet deposition leaves out all that is caught higher up. Select the whole column, or pass processes='dry'"
-    if inflow.sum() > _INFLOW * whole and inflow.max() > 0.01 * MM_PER_HOUR:
+    if inflow.sum() > _INFLOW * whole and inflow.max() > _TRACE:
         rate = inflow.max() / MM_PER_HOUR
         warn(
             f"the levels end at {height:.0f} m, where {rate:.2g} mm/h of precipitation still falls in from "
             f"above.\n  {advice}"
         )
-    elif (
-        cloud is not None
-        and np.nansum(2 * top * (cloud[-1] > 0)) > _INFLOW * whole
-        and np.nanmax(top) > 0.01 * MM_PER_HOUR
-    ):
+    elif cloud is not None and np.nansum(2 * top * (cloud[-1] > 0)) > _INFLOW * whole and np.nanmax(top) > _TRACE:
         warn(f"the levels end at {height:.0f} m, inside a cloud that is given all of the precipitation.\n  {advice}")
     return thickness

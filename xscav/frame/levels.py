@@ -95,7 +95,7 @@ def find(
             name in named or "positive" in ds[name].attrs or is_pressure(ds.variables[name]) for name in index.names
         ):
             raise InputError(f"The levels are stacked with other dimensions in {dim!r}. Use unstack() first.")
-    layers = [dim for dim in named if dim in sizes][:1] or _layers(sizes, [dim for dim in marked if dim != edge])
+    layers = [dim for dim in named if dim in sizes][:1] or _layers(marked, [dim for dim in marked if dim != edge])
     likeliest = [dim for dim in layers if dim in aerosol] or [dim for dim in layers if dim in used] or layers
     if len(likeliest) > 1:
         raise InputError(
@@ -106,8 +106,8 @@ def find(
         return Vertical()
     level = likeliest[0]
     count, default = sizes[level], profile.vertical.get("positive")
-    if edge not in sizes:
-        edge = next((dim for dim in marked if sizes[dim] == count + 1), edge)
+    if edge not in sizes and level in marked:
+        edge = next((dim for dim in marked if _are_edges(marked, dim, level)), edge)
     coordinate = marked.get(level, coordinates.get(level))
     upward = count == 1 or _upward(level, coordinate, default)
     edges_upward = _upward(edge, marked.get(edge, coordinates.get(edge)), default) if edge in coordinates else None
@@ -116,10 +116,16 @@ def find(
     return Vertical(level, count, upward, edge, edges_upward, others, told_by)
 
 
-def _layers(sizes: Mapping[Hashable, int], dims: list[Hashable]) -> list[Hashable]:
+def _are_edges(marked: Mapping[Hashable, xr.Variable], dim: Hashable, level: Hashable) -> bool:
+    """One more than the levels, and of their kind."""
+    one, other = marked[dim], marked[level]
+    return one.size == other.size + 1 and is_pressure(one) == is_pressure(other)
+
+
+def _layers(marked: Mapping[Hashable, xr.Variable], dims: list[Hashable]) -> list[Hashable]:
     # A 2 m or 10 m height is often a dimension of length 1.
-    dims = [dim for dim in dims if sizes[dim] > 1] or (dims if len(dims) == 1 else [])
-    return [dim for dim in dims if not any(sizes[dim] == sizes[other] + 1 for other in dims)]
+    dims = [dim for dim in dims if marked[dim].size > 1] or (dims if len(dims) == 1 else [])
+    return [dim for dim in dims if not any(_are_edges(marked, dim, other) for other in dims)]
 
 
 class Witness(NamedTuple):

@@ -36,17 +36,27 @@ def _directions(latitudes: Any, longitudes: Any) -> Array:
 
 
 def area_between_centres(latitudes: Any, longitudes: Any) -> Array:
-    """On a curvilinear grid along the last two axes. NaN beside a seam, where the spacing jumps."""
+    """On a curvilinear grid along the last two axes. NaN for a cell that stands apart from the grid."""
     centres = _directions(latitudes, longitudes)
-    along, smooth = [], np.ones(centres.shape[:-1], bool)
-    for axis in (-3, -2):
-        along.append(np.gradient(centres, axis=axis, edge_order=1 + (centres.shape[axis] > 2)))
-        steps = np.moveaxis(np.linalg.norm(np.diff(centres, axis=axis), axis=-1), axis + 1, 0)
-        if len(steps) > 1:
-            even = np.maximum(steps[1:], steps[:-1]) < 1.45 * np.minimum(steps[1:], steps[:-1]) + 1e-9
-            smooth &= np.moveaxis(np.concatenate([even[:1], even, even[-1:]]), 0, axis + 1)
+    along = [np.moveaxis(_pace(np.moveaxis(centres, axis, 0)), 0, axis) for axis in (-3, -2)]
     area = EARTH_RADIUS**2 * np.linalg.norm(np.cross(along[0], along[1]), axis=-1)
-    return np.where(smooth & (area > 0), area, np.nan)
+    return np.where(area > 0, area, np.nan)
+
+
+def _pace(centres: Array) -> Array:
+    """The vector from cell to cell along the first axis. Beside a seam it is the step that leads away from it."""
+    if len(centres) < 3:
+        return np.asarray(np.gradient(centres, axis=0))
+    vectors = np.diff(centres, axis=0)
+    steps = np.linalg.norm(vectors, axis=-1, keepdims=True)
+    even = np.maximum(steps[1:], steps[:-1]) < 1.45 * np.minimum(steps[1:], steps[:-1]) + 1e-9
+    pace = np.gradient(centres, axis=0, edge_order=2)
+    if even.all():
+        return np.asarray(pace)
+    usual = np.sort(steps, axis=0)[(len(steps) - 1) // 2]
+    vectors = np.where(np.abs(steps - usual) < 0.2 * usual, vectors, np.nan)
+    before, after = np.concatenate([vectors[:1], vectors]), np.concatenate([vectors, vectors[-1:]])
+    return np.where(np.concatenate([even[:1], even, even[-1:]]), pace, np.where(np.isnan(before), after, before))
 
 
 def rounded(centres: Array, circular: bool) -> Array:
