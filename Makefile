@@ -16,6 +16,7 @@ BIN := .venv/bin
 
 run: .venv/.run
 	$(BIN)/xscav run recipes/sample.toml --overwrite
+	$(BIN)/xscav run recipes/host.toml --overwrite
 
 test: .venv/.dev
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4

@@ -5,9 +5,13 @@ import csv
 
 import dask
 import numpy as np
+import pytest
 import xarray as xr
 
 MM_PER_HOUR = 1 / 3600
+
+# For tests whose aerosol is held fixed under heavy rain, or is a mean. tests/hosts tests these warnings.
+HELD_FIXED = pytest.mark.filterwarnings("ignore:Wet (removal takes|deposition comes from means)")
 
 
 def field(values, units, dims="cell", **attrs):

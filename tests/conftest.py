@@ -26,6 +26,6 @@ def shared():
 @pytest.fixture(autouse=True)
 def _in_this_thread(request):
     """In the folders that test reading, warnings that a chunk gives then reach pytest.warns in order."""
-    reads = request.path.parent.name in ("models", "files", "frame", "fields", "units")
+    reads = request.path.parent.name in ("models", "files", "frame", "fields", "units", "hosts")
     with dask.config.set({"scheduler": "synchronous"} if reads else {}):
         yield

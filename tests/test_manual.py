@@ -40,7 +40,7 @@ def test_the_code_blocks_run(page, tmp_path, request):
     blocks = BLOCK.findall(page.read_text("utf-8"))
     assert {language for language, _ in blocks} <= {"sh", "toml", "python"}
     everything = "".join(text for _, text in blocks)
-    if "sample_data/" in everything and "xscav examples" not in everything:
+    if ("sample_data/" in everything and "xscav examples" not in everything) or "host_data/" in everything:
         run("xscav", "examples")
     if "wrfout_d01_" in everything:
         real = request.getfixturevalue("shared") / "model_output"

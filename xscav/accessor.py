@@ -6,7 +6,7 @@ from typing import Any, Literal
 import xarray as xr
 
 from xscav.budgets import budget, depletion, deposition
-from xscav.budgets.options import PROCESSES, Options
+from xscav.budgets.options import DRY_SCHEME, IN_CLOUD_SCHEME, PROCESSES, SCHEME, Options
 from xscav.budgets.regions import Regions
 from xscav.fields.aerosol.catalogue import Selection
 from xscav.fields.aerosol.particles import Lognormal, OutOfRange, Size
@@ -14,6 +14,7 @@ from xscav.fields.derived import inputs_of
 from xscav.fields.droplets import Ccn
 from xscav.operators import activation, dry, inspection, sulfur, uncertainty, wet
 from xscav.schemes.below_cloud import Schemes
+from xscav.schemes.emulations import Emulate
 from xscav.units.quantities import Quantity
 
 Oxidation = Literal["maahs_martin", "hoffmann"]
@@ -119,9 +120,10 @@ class ScavAccessor:
         processes: str | Collection[str] = PROCESSES,
         details: str | Collection[str] = (),
         element: Literal["S", "N"] | None = None,
-        scheme: Schemes = "wang2014",
-        dry_scheme: str | Sequence[str] = "petroff_zhang2010",
-        in_cloud_scheme: str | Sequence[str] = "formation",
+        emulate: Emulate | None = None,
+        scheme: Schemes = SCHEME,
+        dry_scheme: str | Sequence[str] = DRY_SCHEME,
+        in_cloud_scheme: str | Sequence[str] = IN_CLOUD_SCHEME,
         oxidation: Oxidation | None = None,
         **inputs: Any,
     ) -> xr.Dataset:
@@ -130,9 +132,10 @@ class ScavAccessor:
         Args:
             species: Names, patterns such as "DST*", or Species. By default, all that are recognised.
             processes: Which to compute; "wet" means both wet ones. One that the data cannot support is an error.
-            details: Further splits: "phase", "precipitation_type", "settling", "land_class", "mechanism" and
-                "concentration".
+            details: Further splits: "phase", "precipitation_type", "settling", "land_class", "cloud_borne",
+                "mechanism" and "concentration".
             element: Count the mass of sulfur or nitrogen in place of the species's own.
+            emulate: "host", "cmaq" or "wrfchem": that model's own schemes, in place of any that are not named.
             scheme, dry_scheme, in_cloud_scheme: One each, or lists to compare along `scheme`.
             oxidation: A rate law, to add `sulfate_production` and `so2_washout` as terms of their own.
             **inputs: Also `release`, `out_of_range` and the settings of `dry_vd`.
@@ -141,6 +144,7 @@ class ScavAccessor:
             inputs,
             processes=processes,
             element=element,
+            emulate=emulate,
             scheme=scheme,
             dry_scheme=dry_scheme,
             in_cloud_scheme=in_cloud_scheme,
@@ -159,9 +163,10 @@ class ScavAccessor:
         processes: str | Collection[str] = PROCESSES,
         details: str | Collection[str] = (),
         element: Literal["S", "N"] | None = None,
-        scheme: Schemes = "wang2014",
-        dry_scheme: str | Sequence[str] = "petroff_zhang2010",
-        in_cloud_scheme: str | Sequence[str] = "formation",
+        emulate: Emulate | None = None,
+        scheme: Schemes = SCHEME,
+        dry_scheme: str | Sequence[str] = DRY_SCHEME,
+        in_cloud_scheme: str | Sequence[str] = IN_CLOUD_SCHEME,
         oxidation: Oxidation | None = None,
         quantiles: float | Sequence[float] | None = None,
         **inputs: Any,
@@ -180,21 +185,47 @@ class ScavAccessor:
             inputs,
             processes=processes,
             element=element,
+            emulate=emulate,
             scheme=scheme,
             dry_scheme=dry_scheme,
             in_cloud_scheme=in_cloud_scheme,
         )
+        request = budget.Request(details=details, freq=freq, gaps=gaps, oxidation=oxidation)
         return budget.budget(
-            inputs_of(self._ds, inputs),
-            species,
-            options,
-            details=details,
-            regions=regions,
-            freq=freq,
-            gaps=gaps,
-            quantiles=quantiles,
-            oxidation=oxidation,
+            inputs_of(self._ds, inputs), species, options, request, regions=regions, quantiles=quantiles
         )
+
+    def accumulated(
+        self,
+        species: Selection = None,
+        *,
+        freq: str | None = None,
+        gaps: Literal["skip", "interpolate"] = "skip",
+        processes: str | Collection[str] = PROCESSES,
+        details: str | Collection[str] = (),
+        element: Literal["S", "N"] | None = None,
+        emulate: Emulate | None = None,
+        scheme: Schemes = SCHEME,
+        dry_scheme: str | Sequence[str] = DRY_SCHEME,
+        in_cloud_scheme: str | Sequence[str] = IN_CLOUD_SCHEME,
+        oxidation: Oxidation | None = None,
+        **inputs: Any,
+    ) -> xr.Dataset:
+        """`deposition` summed over time in each cell [kg m-2]. Arguments as for `budget`.
+
+        It has the variables of `budget` but for `lifetime`. Times `cell_area`, their sums are the budget's.
+        """
+        options = Options.take_from(
+            inputs,
+            processes=processes,
+            element=element,
+            emulate=emulate,
+            scheme=scheme,
+            dry_scheme=dry_scheme,
+            in_cloud_scheme=in_cloud_scheme,
+        )
+        request = budget.Request(details=details, freq=freq, gaps=gaps, oxidation=oxidation)
+        return budget.accumulated(inputs_of(self._ds, inputs), species, options, request)
 
     def deplete(
         self,

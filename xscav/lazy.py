@@ -119,6 +119,14 @@ def compiled(
     return apply(task, *variables, dtype=kind)
 
 
+def compiled_each(
+    formula: Callable[..., Any], *variables: xr.Variable, count: int, dtype: DTypeLike
+) -> list[xr.Variable]:
+    """The same for a formula of several values."""
+    stacked = apply(functools.partial(_evaluate, formula, dtype, ()), *variables, new={"_value": count}, dtype=dtype)
+    return [stacked.isel(_value=n) for n in range(count)]
+
+
 def common_sizes(variables: Sequence[xr.Variable]) -> dict[Hashable, int]:
     sizes: dict[Hashable, int] = {}
     for variable in variables:

@@ -11,12 +11,11 @@ from pathlib import Path
 import numpy as np
 
 import xscav
-from xscav.physics.cloud import rainout
 
 DAY = 86400
 
 
-def real_budgets(folder):
+def real_budgets(folder, **floor):
     def opened(*patterns):
         return xscav.open_model([Path(folder, "model_output", pattern) for pattern in patterns])
 
@@ -24,9 +23,9 @@ def real_budgets(folder):
     hours = np.datetime64("2005-01-01T00") + np.arange(chemistry.sizes["Time"]).astype("m8[h]")
     gaps = {"relative_humidity": "80 %", "convective_precipitation": "0 mm/h", "latitude": "40 degrees_north"}
     return {
-        "GEOS-Chem": opened("geoschem/ts.20160102*", "merra2/*0102*").scav.budget(land_use="crops"),
-        "E3SM": opened("e3sm/*").scav.budget(processes="wet", cell_area="12000 km2"),
-        "WRF-Chem": chemistry.assign_coords(Time=hours.astype("M8[s]")).scav.budget(**gaps),
+        "GEOS-Chem": opened("geoschem/ts.20160102*", "merra2/*0102*").scav.budget(land_use="crops", **floor),
+        "E3SM": opened("e3sm/*").scav.budget(processes="wet", cell_area="12000 km2", **floor),
+        "WRF-Chem": chemistry.assign_coords(Time=hours.astype("M8[s]")).scav.budget(**gaps, **floor),
     }
 
 
@@ -70,9 +69,8 @@ def causes(case):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    if sys.argv[1:]:
-        rainout.LEAST_WATER = float(sys.argv[1]) / 1000
-    for model, budget in real_budgets(os.environ["XSCAV_TEST_DATA"]).items():
+    floor = {"least_cloud_water": f"{sys.argv[1]} g m-3"} if sys.argv[1:] else {}
+    for model, budget in real_budgets(os.environ["XSCAV_TEST_DATA"], **floor).items():
         budget = budget.compute()
         table = (budget[[name for name in ("dry", "below_cloud", "in_cloud") if name in budget]] / budget.total).assign(
             days=budget.lifetime / DAY

@@ -36,15 +36,15 @@ DRY = {"land_use": "evergreen needleleaf"}
 GROUND = ("surface_air_temperature", "surface_pressure", "friction_velocity", "inverse_obukhov_length")
 
 
-def best(job, repeats=5):
-    """(the shortest time, the result)"""
+def timed(job, repeats=5):
+    """(the median time, the result)"""
     times = []
     for _ in range(repeats):
         result = None  # so that the last result's memory is not held while the next is made
         start = time.perf_counter()
         result = job()
         times.append(time.perf_counter() - start)
-    return min(times), result
+    return float(np.median(times)), result
 
 
 def weather(dtype, shape=SHAPE):
@@ -145,11 +145,11 @@ def compare(label, ours, plain, in_c=None):
     """The contenders take turns, so that a busy spell on the machine does not fall on one alone."""
     result, times = ours(), defaultdict(list)
     for _ in range(3):
-        times["own"].append(best(ours, 3)[0])
+        times["own"].append(timed(ours, 3)[0])
         if result.nbytes > 2**25:  # a small array comes from memory that is already mapped, which is no fair measure
-            times["write"].append(best(lambda: np.full(result.shape, 1, result.dtype), 3)[0])
+            times["write"].append(timed(lambda: np.full(result.shape, 1, result.dtype), 3)[0])
         for rival in filter(None, (plain, in_c)):
-            seconds, values = best(rival, 1)
+            seconds, values = timed(rival, 1)
             np.testing.assert_allclose(result.values.reshape(values.shape), values, rtol=3e-5)
             times[rival].append(seconds)
     own = min(times["own"])
@@ -197,7 +197,7 @@ def land_classes_present():
         xr.DataArray(SIZES, dims="diameter", attrs={"units": "m"}),
         [4, 5, 6, 7, 8, 9, 10, 11, 12, 14, 15, 16],
     )
-    one = best(lambda: ds.scav.dry_vd(diameter, **DRY))[0]
+    one = timed(lambda: ds.scav.dry_vd(diameter, **DRY))[0]
     costs = []
     for present in (1, 2, 4, 8):
         chosen = random.random((12, 250, 500)).argsort(axis=0) < present
@@ -207,7 +207,7 @@ def land_classes_present():
             ("land_class", "y", "x"),
             attrs={"classification": "zhang2003"},
         )
-        costs.append(f"{present}: {best(lambda: ds.scav.dry_vd(diameter, land_use_fraction=shares), 3)[0] / one:.1f}")
+        costs.append(f"{present}: {timed(lambda: ds.scav.dry_vd(diameter, land_use_fraction=shares), 3)[0] / one:.1f}")
     print(
         "\nFractional land use, cost over one class, by classes present in a cell (of 12, scattered): "
         f"{', '.join(costs)}"
@@ -227,7 +227,7 @@ def threads():
     ]
     for name, blocks in jobs.items():
         rounds = [
-            [best(lambda: dask.compute(*blocks, scheduler="threads", num_workers=n), 1)[0] for n in (1, 2)]
+            [timed(lambda: dask.compute(*blocks, scheduler="threads", num_workers=n), 1)[0] for n in (1, 2)]
             for _ in range(15)
         ]
         one, two = np.min(rounds, axis=0)
@@ -258,7 +258,7 @@ def budget_from_files(folder):
                 return ds.scav.budget(SPECIES).compute()
 
         with dask.config.set(scheduler="synchronous"):
-            (seconds, _), (reading, _) = best(budget, 3), best(read, 3)
+            (seconds, _), (reading, _) = timed(budget, 3), timed(read, 3)
         cells = 24 * ds.temperature[0].size
         print(
             f"Budget of {len(SPECIES)} species from {'compressed' if compressed else 'uncompressed'} NetCDF, "
@@ -271,7 +271,7 @@ def first_result(folder):
     for method in ("wet_lambda", "dry_vd"):
         command = [sys.executable, "-c", f"import xscav; xscav.sample_dataset().scav.{method}()"]
         environment = {**os.environ, "NUMBA_CACHE_DIR": str(folder / method)}
-        cold, warm = (best(lambda: subprocess.run(command, env=environment, check=True), n)[0] for n in (1, 3))
+        cold, warm = (timed(lambda: subprocess.run(command, env=environment, check=True), n)[0] for n in (1, 3))
         print(f"First {method} in a new process: {cold:.1f} s with a cold cache, {warm:.1f} s with a warm one")
 
 

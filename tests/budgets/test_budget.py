@@ -2,11 +2,13 @@ import dask.array as da
 import numpy as np
 import pytest
 import xarray as xr
-from builders import AREA, CLOUD_WATER, CONCENTRATION, RATE, THICKNESS, column, field
+from builders import AREA, CLOUD_WATER, CONCENTRATION, HELD_FIXED, RATE, THICKNESS, column, field
 from hypothesis import given
 from hypothesis import strategies as st
 
 import xscav
+
+pytestmark = HELD_FIXED
 
 LAW = xscav.PowerLaw("1e-4 s-1", 1)
 SIZE = {"diameter": "1 um", "density": "1500 kg m-3"}

@@ -40,6 +40,18 @@ def test_the_sample_file_is_what_the_generator_makes():
     assert (REPOSITORY / SAMPLE).stat().st_size < 2e6
 
 
+def test_the_host_sample_ends_with_xscav_beside_wrf_chem(xscav_command):
+    table = xscav_command("run", "recipes/host.toml").split("xscav beside the host")[1]
+    ratios = [float(line.split()[-1]) for line in table.splitlines() if "_a0" in line]
+    np.testing.assert_allclose(ratios, [1] * 8, rtol=0.05)
+    cut = Path("host_data/wrfchem_ridge.nc")
+    assert cut.stat().st_size < 2e6 and Path("output/host_comparison.png").is_file()
+    xscav_command("budget", cut, "--emulate", "host", "--scheme", "wang2014", "--species", "so4_a02", "-o", "b.nc")
+    with xr.open_dataset("b.nc", decode_timedelta=False) as found:
+        assert (found.attrs["scheme"], found.attrs["in_cloud_scheme"]) == ("wang2014", "wrfchem")
+    assert "no emulation" in xscav_command("budget", SAMPLE, "--emulate", "host", status=1)
+
+
 def test_inspect_wet_dry_and_schemes(xscav_command):
     assert "precipitation - snow" in xscav_command("inspect", SAMPLE)
     assert "2.5 um" in xscav_command("wet", SAMPLE, "-d", "2.5 um", "-d", "1 um", "--surface", "-o", "wet.nc")

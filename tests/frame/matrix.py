@@ -310,12 +310,16 @@ def warnings_when_untouched(name, shared):
     return frozenset(attempt(name, untouched(name, shared)[0].ds)[1])
 
 
+OF_THE_OUTPUT = ("Wet removal takes", "Wet deposition comes from means", "More ")  # these excuse no wrong sum
+
+
 def attempt(name, ds):
     family = FAMILIES[name]
     with warnings.catch_warnings(record=True) as caught, dask.config.set(scheduler="synchronous"):
         warnings.simplefilter("always")
         found = ds.scav.budget(family.species, **family.keywords).compute()
-    return found, [str(each.message) for each in caught if each.category is xscav.AssumptionWarning]
+    said = [str(each.message) for each in caught if each.category is xscav.AssumptionWarning]
+    return found, [text for text in said if not text.startswith(OF_THE_OUTPUT)]
 
 
 def outcome(name, shared, *operations):

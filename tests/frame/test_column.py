@@ -5,13 +5,15 @@ import re
 import numpy as np
 import pytest
 import xarray as xr
-from builders import nothing_computes
+from builders import HELD_FIXED, nothing_computes
 from frame.runs import ASH, cubed_sphere, wrf_shower
 from models import made
 from models.made import G, add, close, named, opened
 
 import xscav
 from xscav import AssumptionWarning, InputError
+
+pytestmark = HELD_FIXED
 
 RAIN = {"processes": "below_cloud", "precipitation": "1 mm/h", "cloud_base": "1 km", "cloud_top": "3 km"}
 TUNDRA = {"processes": "dry", "land_use": "tundra", "friction_velocity": "0.3 m/s"}

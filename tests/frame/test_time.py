@@ -3,13 +3,15 @@
 import numpy as np
 import pytest
 import xarray as xr
-from builders import CONCENTRATION, column, nothing_computes
+from builders import CONCENTRATION, HELD_FIXED, column, nothing_computes
 from frame.runs import ASH, DAY, days, globe, months
 from models import made
 from models.made import close, opened
 
 import xscav
 from xscav import AssumptionWarning, InputError
+
+pytestmark = HELD_FIXED
 
 LENGTHS = [31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31]
 WATER = {"processes": "dry", "land_use": "water", "cell_area": "1 km2"}

@@ -5,10 +5,13 @@ import gc
 import numpy as np
 import pytest
 import xarray as xr
+from builders import HELD_FIXED
 from models.made import G, close
 
 import xscav
 from xscav import AssumptionWarning, InputError, Species
+
+pytestmark = HELD_FIXED
 
 X = Species("1 ug m-3", name="x", diameter="2.5 um", density="1500 kg m-3")
 SIZE = {"diameter": "2.5 um", "density": "1500 kg m-3"}

@@ -13,6 +13,7 @@ from xscav.schemes import dry
 POINT = xr.Dataset()
 AIR = {"friction_velocity": "0.4 m/s", "temperature": "293 K", "air": "fixed"}
 SIZES = ["0.01 um", "0.1 um", "1 um", "10 um"]
+BY_CLASS = [name for name, each in dry.SCHEMES.items() if isinstance(each, dry.DryScheme)]
 
 
 def at(land_use, diameter=SIZES, ds=POINT, **keywords):
@@ -170,7 +171,7 @@ def test_a_mode_is_the_integral_over_its_sizes(land_use, median, sigma):
     assert at(land_use, xscav.Lognormal(f"{median} um", sigma)) == pytest.approx(expected, rel=0.005)
 
 
-@pytest.mark.parametrize("scheme", dry.SCHEMES)
+@pytest.mark.parametrize("scheme", BY_CLASS)
 def test_the_components_add_up(scheme):
     ds = weather()
     parts = ds.scav.dry_components(SIZES, scheme=scheme)
@@ -195,7 +196,7 @@ def test_zhang2001_over_forest_by_hand():
     assert at("evergreen needleleaf", "1 um", scheme="zhang2001") == pytest.approx(expected)
 
 
-@pytest.mark.parametrize("scheme", dry.SCHEMES)
+@pytest.mark.parametrize("scheme", BY_CLASS)
 def test_float32_is_within_2e_5_of_float64(scheme):
     single, sizes = weather((6, 20, 20), "f4"), field(np.geomspace(1e-3, 100, 16), "um", "size")
     found, expected = (ds.scav.dry_vd(sizes, scheme=scheme) for ds in (single, single.astype("f8")))
@@ -207,7 +208,7 @@ def test_float32_is_within_2e_5_of_float64(scheme):
     st.floats(-3, 3),
     st.floats(0, 3),
     st.floats(-300, 800),
-    st.sampled_from(list(dry.SCHEMES)),
+    st.sampled_from(BY_CLASS),
     st.sampled_from(["f4", "f8"]),
 )
 def test_vd_is_finite_and_at_least_the_settling_speed(log_size, friction, heat, scheme, dtype):

@@ -53,7 +53,7 @@ def deplete(inputs: Inputs, selection: Selection, options: Options) -> xr.Datase
         },
     }
     variables = {name: (found[name], {"units": units, "long_name": text}) for name, (units, text) in described.items()}
-    return results.dataset(inputs, variables, results.provenance(inputs, options.describe()))
+    return results.dataset(inputs, variables, results.provenance(inputs, removal.options.describe()))
 
 
 def _steps(stamps: Any, found: Intervals) -> Any:
@@ -77,7 +77,7 @@ def _by_size(removal: Removal, case: Case, part: Bin) -> Iterator[tuple[Bin, xr.
         dry = particles.within(dry, scheme.diameter_range, scheme.name, removal.options.out_of_range)
     if dry.width is None:
         yield (
-            replace(part, population=Population(dry, initial(population.uptake), population.growth)),
+            replace(part, population=replace(population, dry=dry, uptake=initial(population.uptake))),
             inputs.constant(1),
         )
         return
@@ -89,7 +89,11 @@ def _by_size(removal: Removal, case: Case, part: Bin) -> Iterator[tuple[Bin, xr.
         dims = (_NODE, *lazy.merged_dims(dry.diameter, dry.width))
         both = lazy.apply(_nodes, dry.diameter, dry.width, *panel, dims=dims, new={"_part": 2}, dtype=float)
         sizes = Population(
-            Particles(both.isel(_part=0), dry.density), initial(population.uptake), population.growth, True
+            Particles(both.isel(_part=0), dry.density),
+            initial(population.uptake),
+            population.growth,
+            True,
+            population.name,
         )
         yield replace(part, population=sizes), both.isel(_part=1)
 
@@ -121,7 +125,7 @@ def _species(removal: Removal, case: Case, species: Aerosol, step: xr.Variable) 
     inputs, time, thickness = removal.inputs, removal.inputs.time.dim, removal.layers.thickness
     if not removal.layers.hold(species):
         raise InputError(f"{species.name!r} has no levels, so deplete cannot tell how much of it the column holds.")
-    ending = {p: removal.conditions.ends_interval(p) for p in removal.options.processes}
+    ending = {p: removal.conditions.by_steps(p, case) for p in removal.options.processes}
     left, lost = [], []
     for part in species.bins:
         whole = lazy.add_up([mass for mass in (part.concentration, part.cloud_borne) if mass is not None])

@@ -1,20 +1,24 @@
 """Deposition fluxes of each species, by process, summed over its sizes and the column."""
 
+import functools
+import itertools
 from collections import defaultdict
-from collections.abc import Collection, Sequence
-from typing import Any
+from collections.abc import Collection, Iterator, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 import xarray as xr
 
 from xscav import lazy
-from xscav.budgets import sulfur_terms
+from xscav.budgets import sampling, sulfur_terms
 from xscav.budgets.options import Case, Options
 from xscav.budgets.removal import Removal, prepare
 from xscav.errors import InputError, one_of
+from xscav.fields import land_use
 from xscav.fields.aerosol.catalogue import Selection
-from xscav.fields.aerosol.inventory import Aerosol, Population
+from xscav.fields.aerosol.inventory import Aerosol, Bin, Population
 from xscav.fields.lookup import Inputs
+from xscav.frame import verdicts
 from xscav.operators import dry, results, sulfur
 from xscav.physics.constants import WATER_DENSITY
 
@@ -24,6 +28,7 @@ DETAILS = {
     "concentration": "wet",
     "settling": "dry",
     "land_class": "dry",
+    "cloud_borne": "dry",
     "mechanism": "in_cloud",
 }
 DESCRIPTIONS = {
@@ -37,9 +42,11 @@ DESCRIPTIONS = {
     "large_scale": "wet deposition by large-scale precipitation",
     "settling": "dry deposition by gravitational settling",
     "turbulent": "dry deposition other than by settling",
+    "dry_cloud_borne": "dry deposition of the aerosol inside droplets",
     "dry_by_class": "dry deposition to each land class, for each square metre of the whole cell",
 }
-DRY_PARTS = ("dry", "settling", "turbulent", "dry_by_class")
+DRY_PARTS = ("dry", "settling", "turbulent", "dry_cloud_borne", "dry_by_class")
+Terms: TypeAlias = Iterator[tuple[str, xr.Variable]]
 
 
 def describe(name: str) -> str:
@@ -57,50 +64,70 @@ def chosen_details(details: str | Collection[str], removal: Removal) -> set[str]
 def fluxes(removal: Removal, case: Case, species: Aerosol, details: Collection[str]) -> dict[str, xr.Variable]:
     """kg m-2 s-1 by process, and by each part that `details` asks for. There is no total."""
     terms: dict[str, list[xr.Variable]] = defaultdict(list)
-    landing = removal.layers.landing
-
     for part in species.bins:
-        if "dry" in removal.options.processes:
-            lowest = removal.layers.lowest(part)
-            for name, velocity in _velocities(removal, case, part.population, details).items():
-                terms[name].append(lazy.apply(np.multiply, velocity, lowest))
-        for process in removal.options.wet_processes:
-            for sink in removal.rates.sinks(process, case, part, by_phase="phase" in details):
-                terms[process].append(whole := landing(sink))
-                if "phase" in details and process == "below_cloud":
-                    terms[sink.part].append(whole)
-                elif "phase" in details:
-                    for name in ("snow", "rain"):
-                        terms[name].append(landing(sink, name))
-                if "precipitation_type" in details:
-                    for name in ("convective", "large_scale"):
-                        if process == "below_cloud":
-                            terms[name].append(landing(sink, name))
-                        elif (sink.part == "convective") == (name == "convective"):
-                            terms[name].append(whole)
-                        elif not terms[name]:
-                            terms[name].append(whole * 0)
-                if "mechanism" in details and process == "in_cloud":
-                    terms[f"in_cloud_{sink.part}"].append(whole)
+        found = _dry(removal, case, part, details) if "dry" in removal.options.processes else ()
+        wet = (_wet(removal, case, process, part, details) for process in removal.options.wet_processes)
+        for name, flux in itertools.chain(found, *wet):
+            terms[name].append(flux)
     order = [*DESCRIPTIONS, *terms]
     return {name: lazy.add_up(terms[name]) for name in sorted(terms, key=order.index)}
+
+
+def _wet(removal: Removal, case: Case, process: str, part: Bin, details: Collection[str]) -> Terms:
+    by_steps = removal.conditions.by_steps(process, case)
+    for sink in removal.rates.sinks(process, case, part, by_phase="phase" in details):
+        landing = functools.partial(removal.layers.landing, sink, by_steps)
+        yield process, landing()
+        for name in ("rain", "snow") if "phase" in details else ():
+            yield name, landing() * (sink.part == name) if sink.part in ("rain", "snow") else landing(name)
+        for name in ("convective", "large_scale") if "precipitation_type" in details else ():
+            by_the_flux = process == "below_cloud" and sink.releases
+            yield (
+                name,
+                landing(name) if by_the_flux else landing() * ((sink.part == "convective") == (name == "convective")),
+            )
+        if "mechanism" in details and process == "in_cloud":
+            yield f"in_cloud_{sink.part}", landing()
+
+
+def _dry(removal: Removal, case: Case, part: Bin, details: Collection[str]) -> Terms:
+    lowest = removal.layers.lowest(part.concentration)
+    for name, velocity in _velocities(removal, case, part.population, details).items():
+        yield name, lazy.apply(np.multiply, velocity, lowest)
+    if part.cloud_borne is None:
+        yield from [("dry_cloud_borne", lowest * 0)] if "cloud_borne" in details else ()
+        return
+    lowest = removal.layers.lowest(part.cloud_borne)
+    for name, velocity in _droplet_velocities(removal, case, details).items():
+        yield name, (flux := lazy.apply(np.multiply, velocity, lowest))
+        yield from [("dry_cloud_borne", flux)] if name == "dry" and "cloud_borne" in details else ()
 
 
 def _velocities(
     removal: Removal, case: Case, population: Population, details: Collection[str]
 ) -> dict[str, xr.Variable]:
     if "settling" in details:
-        parts = removal.rates.velocity(case.dry, population, components=True)
-        found = {"dry": dry.component(parts, "vd"), "settling": dry.component(parts, "settling")}
-        found["turbulent"] = lazy.apply(np.subtract, found["dry"], found["settling"])
+        total, settling = removal.rates.with_settling(case.dry, population)
+        found = {"dry": total, "settling": settling, "turbulent": lazy.apply(np.subtract, total, settling)}
     else:
         found = {"dry": removal.rates.velocity(case.dry, population)}
     if "land_class" in details:
-        assert removal.conditions.ground is not None
-        classes = dry.label_classes(removal.inputs, removal.conditions.ground)
+        classes = dry.label_classes(removal.inputs, land_use.find(removal.inputs))
         found["dry_by_class"] = lazy.stack(
-            [removal.rates.velocity(case.dry, population, only=each) for each in classes], "land_class"
+            [removal.rates.velocity(case.dry, population, each) for each in classes], "land_class"
         )
+    return found
+
+
+def _droplet_velocities(removal: Removal, case: Case, details: Collection[str]) -> dict[str, xr.Variable]:
+    inputs = removal.inputs
+    if (velocity := inputs.direct("droplet_velocity")) is None:
+        return _velocities(removal, case, removal.rates.droplets, details)
+    found = {"dry": velocity} | ({"settling": velocity} if "settling" in details else {})
+    if "land_class" in details:
+        land = land_use.find(inputs)
+        shares = [land.fraction_of(each, inputs.dtype) for each in land.legend.classes]
+        found["dry_by_class"] = velocity * lazy.stack(shares, "land_class")
     return found
 
 
@@ -145,6 +172,8 @@ def deposition(
     table = [[fluxes(removal, case, species, chosen) for species in removal.species] for case in removal.options.cases]
     label_species(removal)
     found = by_case_and_species(inputs, removal, table)
+    verdict = sampling.check_means(removal)
+    found |= {process: verdicts.after(verdict, found[process]) for process in removal.options.wet_processes}
     found["total"] = lazy.add_up([found[process] for process in removal.options.processes])
     full = {name: found[name] for name in (*removal.options.processes, "total")} | found
     variables: dict[str, Any] = {
@@ -162,5 +191,5 @@ def deposition(
     return results.dataset(
         inputs,
         variables,
-        results.provenance(inputs, {**options.describe(), "oxidation": oxidation}),
+        results.provenance(inputs, {**removal.options.describe(), "oxidation": oxidation}),
     )

@@ -32,6 +32,7 @@ class Integral(NamedTuple):
     total: xr.Variable  # NaN if nothing at all is known
     seconds: xr.Variable  # for which any of the region is known
     coverage: xr.Variable  # the share of its area and time that is known
+    course: tuple[xr.Variable, ...] = ()  # of a region's sum through the run: its greatest, its rises and its falls
 
 
 class _Spans(NamedTuple):
@@ -104,9 +105,10 @@ class Domain:
         for extra, members in groups.items():
             sums = self._over_space([series[n].values for n in members], extra, space)
             both = self._over_time(sums, [series[n].ends_interval for n in members])
-            found |= {
-                n: Integral(*(both.isel(_kind=k, _series=place) for k in range(3))) for place, n in enumerate(members)
-            }
+            course = lazy.apply(_course, sums, drop=(sums.dims[-1],), whole=("_kind",))
+            for place, n in enumerate(members):
+                parts = [each.isel(_kind=k, _series=place) for each in (both, course) for k in range(3)]
+                found[n] = Integral(parts[0], parts[1], parts[2], tuple(parts[3:]))
         return [found[n] for n in range(len(series))]
 
     def _over_space(self, values: list[xr.Variable], extra: lazy.Dims, space: lazy.Dims) -> xr.Variable:
@@ -143,6 +145,12 @@ class Domain:
             )
         joined = xr.Variable.concat(blocks, _PERIOD).transpose("_kind", "_series", "region", ..., _PERIOD)
         return xr.Variable((*joined.dims[:-1], "time"), joined.data)
+
+
+def _course(sums: Any) -> Any:
+    known = np.where(sums[1] > 0, sums[0], np.nan)
+    changes = np.nan_to_num(np.diff(known))
+    return np.stack([np.fmax.reduce(known, axis=-1), changes.clip(0).sum(axis=-1), -changes.clip(None, 0).sum(axis=-1)])
 
 
 def _dot(values: Any, weights: Any) -> Any:

@@ -3,19 +3,26 @@
 import functools
 import itertools
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from xscav.errors import InputError, choose
-from xscav.kernels.dry import DryScheme
+from xscav.fields.lookup import Inputs
 from xscav.operators import dry
-from xscav.physics.cloud import rainout
-from xscav.schemes import below_cloud, in_cloud
+from xscav.schemes import below_cloud, emulations, in_cloud
 from xscav.schemes.below_cloud import Pair, Schemes, listed
 from xscav.schemes.dry import SCHEMES as DRY_SCHEMES
+from xscav.schemes.dry import AnyDryScheme
 from xscav.schemes.in_cloud import InCloudScheme
 
 PROCESSES = ("dry", "below_cloud", "in_cloud")
+
+
+class Default(str):
+    """The name of a scheme that the caller has not chosen, and that an emulation therefore replaces."""
+
+
+SCHEME, DRY_SCHEME, IN_CLOUD_SCHEME = map(Default, (below_cloud.DEFAULT, "petroff_zhang2010", "formation"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,8 +31,11 @@ class Case:
 
     name: str
     wet: Pair
-    dry: DryScheme
+    dry: AnyDryScheme
     in_cloud: InCloudScheme
+
+    def scheme_of(self, process: str) -> Any:
+        return {"dry": self.dry, "below_cloud": self.wet, "in_cloud": self.in_cloud}[process]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,7 +48,8 @@ class Options:
     dry_scheme: str | Sequence[str]
     in_cloud_scheme: str | Sequence[str]
     settings: dry.Settings
-    release: float = rainout.RELEASED
+    emulate: str | None = None
+    release: float | None = None  # unless it is given, each scheme has its own
     out_of_range: str = "clamp"
 
     @classmethod
@@ -46,6 +57,21 @@ class Options:
         """Remove from a call's other keywords those that are settings, not fields."""
         given |= {name: keywords.pop(name) for name in ("release", "out_of_range") if name in keywords}
         return cls(processes=_chosen(processes), settings=dry.Settings.take_from(keywords), **given)
+
+    def for_data(self, inputs: Inputs) -> "Options":
+        """With the emulated host's schemes in place of those that were not chosen."""
+        if self.emulate is None:
+            return self
+        parts = emulations.parts(inputs, self.emulate)
+        keys = [key for key in ("scheme", "dry_scheme", "in_cloud_scheme") if isinstance(getattr(self, key), Default)]
+        if parts.dry_doubt and "dry_scheme" in keys and "dry" in self.processes:
+            inputs.assume(parts.dry_doubt)
+        if parts.host == "cmaq" and "in_cloud_scheme" in keys and "scheme" not in keys:
+            inputs.assume(
+                "CMAQ's cloud takes aerosol from the rain under it too, so washout there comes on top of that"
+            )
+        release = 0 if self.release is None else self.release
+        return replace(self, emulate=parts.host, release=release, **{key: getattr(parts, key) for key in keys})
 
     @property
     def wet_processes(self) -> tuple[str, ...]:
@@ -88,7 +114,11 @@ class Options:
         if "in_cloud" in self.processes:
             attrs["in_cloud_scheme"] = _joined(case.in_cloud.name for case in self.cases)
             citations += [case.in_cloud.citation for case in self.cases]
-        return attrs | {"references": _joined(citations, "\n") or None, "element": self.element}
+        return attrs | {
+            "references": _joined(citations, "\n") or None,
+            "element": self.element,
+            "emulate": self.emulate,
+        }
 
 
 def _joined(values: Iterable[str], separator: str = ", ") -> str:

@@ -87,7 +87,8 @@ def _covered(inputs: Inputs, variables: Sequence[Any], count: int) -> slice:
     names = [ds.variables[n].attrs.get(marks.REACHED) if isinstance(n, str) and n in ds else None for n in variables]
     if not names or any(name not in ds.variables or not ds.variables[name].ndim for name in names):
         return slice(None)
-    reached = np.flatnonzero(np.any([ds.variables[name].to_numpy() > 0 for name in set(names)], axis=0))
+    flags = [ds.variables[name].compute(scheduler="synchronous") for name in set(names)]  # chunk() makes them lazy
+    reached = np.flatnonzero(np.any([flag.to_numpy() > 0 for flag in flags], axis=0))
     if not len(reached) or reached[-1] - reached[0] + 1 == count:
         return slice(None)
     inputs.assume("the budget covers the times that the aerosol's files cover")

@@ -10,6 +10,8 @@ import xarray as xr
 from xscav import lazy
 from xscav.budgets.integration import Domain
 from xscav.budgets.removal import Removal
+from xscav.budgets.washout import has_its_own_way
+from xscav.errors import InputError
 from xscav.fields.aerosol.inventory import Aerosol
 from xscav.kernels import members as lattice
 from xscav.kernels.loops import Array
@@ -64,8 +66,10 @@ def budget_range(
     removal: Removal, domain: Domain, species: Aerosol, quantiles: tuple[float, ...], ending: bool
 ) -> xr.Variable:
     """Quantiles of the members' own below-cloud budgets [kg], along `quantile`, `region` and `time`."""
-    inputs, weather = removal.inputs, removal.conditions.falling
-    assert weather is not None and removal.conditions.clear is not None
+    if any(has_its_own_way(case.wet) for case in removal.options.cases):
+        raise InputError("quantiles= spans the papers' formulations of washout. Name one of them too, as scheme=.")
+    inputs, clear = removal.inputs, removal.conditions.clear_air()
+    weather = clear.falling
     inputs.assume(
         "a range spans the below-cloud budgets of every pairing of a rain with a snow formulation, each at the papers' "
         "temperature and pressure; dry and in-cloud deposition are held as they are"
@@ -74,11 +78,11 @@ def budget_range(
     for phase, rate in weather.rates.items():
         sums = []
         for part in species.bins:
-            size = removal.rates.wet_size(part.population, ground=weather.ground)
+            size = removal.conditions.wet_size(part.population, ground=weather.ground)
             fields = (
                 removal.layers.exposed(part.concentration),
-                removal.conditions.clear,
-                removal.layers.reach,
+                clear.share,
+                removal.layers.reach(releases=True),
                 weather.wet_fraction,
                 rate,
                 *size[:2],

@@ -24,9 +24,10 @@ class Removal:
 
 
 def prepare(inputs: Inputs, selection: Selection, options: Options, *, needs_column: bool = False) -> Removal:
+    options = options.for_data(inputs)
     stock = Stock(inputs, selection)
     conditions = Conditions(inputs, options, stock.all_bins, needs_column=needs_column)
-    layers = Layers(inputs, options.release, by_steps=conditions.ends_interval(*options.wet_processes))
+    layers = Layers(inputs, options.release, by_steps=conditions.wet_by_steps)
     species = stock.read(conditions.dims, options.element)
     for each in species if options.wet_processes else ():
         if not layers.hold(each):

@@ -20,6 +20,7 @@ from xscav.version import __version__
 
 _HINT = "On the command line, a keyword is given as --set name=value."
 SAMPLE = Path("sample_data", "winter_storm.nc")
+HOST_SAMPLE = Path("sample_data", "wrfchem_ridge.nc")
 
 
 def _options(*options: Callable[[Any], Any]) -> Callable[[Any], Any]:
@@ -86,6 +87,8 @@ def _carry_out(recipe: Recipe, workers: int | None, scheduler: str | None, overw
                 runtime.show(table)
             for path in (*done.task.outputs, *(plot.path for plot in done.task.plots)):
                 click.echo(f"Wrote {os.path.normpath(path)}")
+            for table in tables.beside_the_host(done.result) if operation == "budget" else ():
+                runtime.show(table)
 
 
 def _one_task(operation: str, given: dict[str, Any]) -> None:
@@ -146,6 +149,7 @@ def dry(**given: Any) -> None:
 @click.option("--freq", help="D, MS or YS, for a budget by day, month or year.")
 @click.option("--regions", metavar="VARIABLE", help="A labelled region map in the data.")
 @click.option("--element", type=click.Choice(["S", "N"]), help="Count sulfur or nitrogen.")
+@click.option("--emulate", metavar="HOST", help="host, cmaq or wrfchem: that model's own schemes.")
 @click.option("--scheme", multiple=True, help="A below-cloud scheme. Repeat it to compare schemes.")
 @click.option("--dry-scheme", multiple=True, help="A dry scheme. Repeatable.")
 @click.option("--in-cloud-scheme", multiple=True, help="An in-cloud scheme. Repeatable.")
@@ -177,11 +181,14 @@ def schemes() -> None:
 @_overwrite
 @_traceback
 def examples(folder: Path, overwrite: bool, traceback: bool) -> None:
-    """Write the example recipes and the synthetic sample data into FOLDER."""
+    """Write the example recipes and the sample data into FOLDER."""
     with runtime.plain_messages(traceback):
         package = Path(str(resources.files("xscav")))
         source = next(each for each in (package / "recipes", package.parent / "recipes") if each.is_dir())
         texts = {folder / "recipes" / recipe.name: recipe.read_bytes() for recipe in sorted(source.glob("*.toml"))}
+        # In a folder of its own, so that sample_data/* stays the files of one run
+        texts = {path: text.replace(b"sample_data/wrfchem", b"host_data/wrfchem") for path, text in texts.items()}
+        texts[folder / "host_data" / HOST_SAMPLE.name] = (source.parent / HOST_SAMPLE).read_bytes()
         for path in (*texts, folder / SAMPLE):
             writing.check_target(path, overwrite=overwrite)
         for path, text in texts.items():
@@ -189,5 +196,5 @@ def examples(folder: Path, overwrite: bool, traceback: bool) -> None:
                 partial.write_bytes(text)
         writing.save(sample_dataset(), folder / SAMPLE, overwrite=overwrite)
         click.echo(
-            f"Wrote {len(texts)} recipes and the sample data. Try: xscav run {folder / 'recipes' / 'sample.toml'}"
+            f"Wrote {len(texts) - 1} recipes and the sample data. Try: xscav run {folder / 'recipes' / 'sample.toml'}"
         )

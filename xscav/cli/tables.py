@@ -49,7 +49,8 @@ def _rows(ds: xr.Dataset, dims: Sequence[Any]) -> Iterable[tuple[list[str], xr.D
 def budget(ds: xr.Dataset) -> list[Table]:
     """One table for each set of dimensions, so the sulfur terms and the ranges stand apart."""
     groups: dict[tuple[Any, ...], list[Any]] = {}
-    for name in (name for name in ds.data_vars if name not in ("duration", "time_bnds")):
+    apart = ("duration", "time_bnds", *(f"model_{kind}" for kind in _paired(ds)))
+    for name in (name for name in ds.data_vars if name not in apart):
         groups.setdefault(tuple(dim for dim in ds[name].dims if dim != "quantile"), []).append(name)
     counted = f" of {ds.attrs['element']}" if "element" in ds.attrs else ""
     title = f"Deposition in kg{counted}, {ds.attrs['time_coverage_start']} to {ds.attrs['time_coverage_end']}"
@@ -68,6 +69,26 @@ def budget(ds: xr.Dataset) -> list[Table]:
             _table(title, [*map(str, (*dims, *names))], rows, len(dims), math.prod(ds.sizes[d] for d in dims))
         )
     return tables
+
+
+def _paired(ds: xr.Dataset) -> dict[str, tuple[str, ...]]:
+    """The processes for which a budget has the model's own deposition, and our lines that make it up."""
+    ours = {"dry": ("dry",), "wet": ("below_cloud", "in_cloud")}
+    return {kind: names for kind, names in ours.items() if {f"model_{kind}", *names} <= set(ds)}
+
+
+def beside_the_host(ds: xr.Dataset) -> list[Table]:
+    if not (paired := _paired(ds)):
+        return []
+    dims = ds[f"model_{next(iter(paired))}"].dims
+
+    def cells(row: xr.Dataset, kind: str) -> list[str]:
+        ours, theirs = sum(float(row[name]) for name in paired[kind]), float(row[f"model_{kind}"])
+        return [f"{ours:.4g}", f"{theirs:.4g}", f"{ours / theirs:.2f}" if theirs > 0 else ""]
+
+    columns = [*map(str, dims), *(each for kind in paired for each in (kind, f"model_{kind}", "ratio"))]
+    rows = ([*labels, *(each for kind in paired for each in cells(row, kind))] for labels, row in _rows(ds, dims))
+    return [_table("xscav beside the host, in kg", columns, rows, len(dims), math.prod(ds.sizes[dim] for dim in dims))]
 
 
 def summary(ds: xr.Dataset) -> Table:
@@ -105,6 +126,7 @@ def schemes() -> list[Table]:
 
     wet = [scheme for by_phase in below_cloud.SCHEMES.values() for scheme in by_phase.values()]
     wet += [make() for make in below_cloud.REFITS.values()]
+    wet += [make(phase) for make in below_cloud.HOSTS.values() for phase in below_cloud.PHASES]
     listings: dict[str, tuple[Sequence[str], Sequence[Sequence[str]]]] = {
         "Below cloud (scheme=)": (
             ("name", "phase", "sizes, um", "source"),

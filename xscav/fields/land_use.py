@@ -106,6 +106,7 @@ class Legend:
     label: str
     meaning: Mapping[Any, LandClass | None]  # of each code; None for a fill value
     layers: tuple[Any, ...] | None  # the code of each fraction, or None if the values are codes
+    classification: str = ""
 
     @property
     def classes(self) -> list[LandClass]:
@@ -189,25 +190,31 @@ def _find(inputs: Inputs) -> tuple[LandUse, str]:
     label, codes, _ = source.parts[0]
     if "note" in source.entry:
         inputs.assume(source.entry["note"])
+    classification = _classification(source)
     if codes.dtype.kind in "OUS":
-        meaning: Mapping[Any, Any] = {name: code for code, name in NAMES.items()} | _own_map(inputs)
+        meaning: Mapping[Any, Any] = {name: code for code, name in NAMES.items()} | own_map(inputs)
     else:
         meaning, codes = _meaning(inputs, source), reading.decoded(codes, label)
         codes = fitting.at_the_ground(inputs, codes)
-    return LandUse(codes.set_dims((CLASS, *codes.dims)), Legend(label, meaning, None)), f"{label} ({source.found_by})"
+    return LandUse(
+        codes.set_dims((CLASS, *codes.dims)), Legend(label, meaning, None, classification)
+    ), f"{label} ({source.found_by})"
 
 
-def _own_map(inputs: Inputs) -> dict[Any, LandClass]:
+def own_map(inputs: Inputs) -> dict[Any, LandClass]:
     own = inputs.option("land_use_map", {})
     if not isinstance(own, Mapping):
         raise InputError("land_use_map must map codes to classes, as in {1: 'crops', 2: 'water'}.")
     return {int(code) if str(code).lstrip("-").isdigit() else code: class_named(name) for code, name in own.items()}
 
 
+def _classification(source: Source, coordinate: xr.Variable | None = None) -> str:
+    described = {**source.entry, **(coordinate.attrs if coordinate is not None else {}), **source.parts[0][1].attrs}
+    return str(described.get("classification", "")).lower()
+
+
 def _meaning(inputs: Inputs, source: Source, coordinate: xr.Variable | None = None) -> dict[Any, LandClass | None]:
-    label, variable, _ = source.parts[0]
-    described = {**source.entry, **(coordinate.attrs if coordinate is not None else {}), **variable.attrs}
-    name, own = str(described.get("classification", "")).lower(), _own_map(inputs)
+    label, name, own = source.parts[0][0], _classification(source, coordinate), own_map(inputs)
     if name not in CLASSIFICATIONS and not own:
         fault = f"{name!r} is an unknown classification" if name else "not their classification"
         raise InputError(
@@ -227,18 +234,20 @@ def _from_fractions(inputs: Inputs, source: Source) -> tuple[LandUse, str]:
     ]
     if "stack" in source.entry:
         matches = [re.fullmatch(source.entry["stack"], name.strip("'")) for name, _, _ in source.parts]
-        legend = Legend(f"{label} and the like", _meaning(inputs, source), tuple(int(m[1]) for m in matches if m))
+        numbers = tuple(int(match[1]) for match in matches if match)
+        legend = Legend(f"{label} and the like", _meaning(inputs, source), numbers, _classification(source))
         return LandUse(lazy.stack(layers, CLASS), legend), f"{legend.label} ({source.found_by})"
     dim = _class_dim(inputs, first, label)
     coordinate = inputs.grid.coords.get(dim)
     codes = tuple(range(1, first.sizes[dim] + 1) if coordinate is None else coordinate.to_numpy().tolist())
     named = all(isinstance(code, str) for code in codes)
     meaning = (
-        {c: _own_map(inputs).get(c) or class_named(c) for c in codes} if named else _meaning(inputs, source, coordinate)
+        {c: own_map(inputs).get(c) or class_named(c) for c in codes} if named else _meaning(inputs, source, coordinate)
     )
     values = layers[0].transpose(dim, ...)
     return LandUse(
-        xr.Variable((CLASS, *values.dims[1:]), values.data), Legend(label, meaning, codes)
+        xr.Variable((CLASS, *values.dims[1:]), values.data),
+        Legend(label, meaning, codes, _classification(source, coordinate)),
     ), f"{label} ({source.found_by})"
 
 

@@ -72,9 +72,29 @@ def units_text(inputs: Inputs, variable: xr.Variable, entry: Table, term: Term, 
     return text
 
 
+def _once_set(inputs: Inputs, variable: xr.Variable) -> xr.Variable:
+    """An idealised run of WRF writes its first frame before it has worked out the surface layer."""
+    time = inputs.time.dim
+    names = [name for name in str(variable.attrs.get(marks.UNSET, "")).split() if name in inputs.ds]
+    if not names or variable.sizes.get(time, 0) < 2:
+        return variable
+    witness = inputs.ds.variables[names[0]].to_base_variable()
+    if witness.dims != variable.dims or (witness.chunks is None and not (witness == 0).any()):
+        return variable
+    inputs.assume(f"if {names[0]} is zero at the run's first stamp, the fields near the ground are those of the next")
+    filled = lazy.apply(_unless_unset, variable, lazy.following(variable, time), witness, dtype=variable.dtype)
+    return xr.Variable(filled.dims, filled.data, variable.attrs, variable.encoding)
+
+
+def _unless_unset(values: Any, later: Any, witness: Any) -> Any:
+    return np.where(witness == 0, later, values)
+
+
 def _part(inputs: Inputs, name: str, term: Term, label: str, variable: xr.Variable, entry: Table) -> xr.Variable:
     sources = reading.sources_of(label.strip("'"), variable)
-    variable = reading.decoded(variable, label)
+    variable = _once_set(inputs, reading.decoded(variable, label))
+    if variable.attrs.get(marks.STEP_MEAN):
+        inputs.mark_interval_means()
     text = units_text(inputs, variable, entry, term, label)
     before = next((correct for key, correct in _CORRECTIONS.items() if entry.get(key)), None)
     how = Reading(term, label, text, entry.get("scale", 1.0), entry.get("offset", 0.0), before, sources)
@@ -144,8 +164,9 @@ def _rate(inputs: Inputs, name: str, variable: xr.Variable, entry: Table, how: R
             inputs.assume(f"each value of {label} is the amount in {period.months} months of the calendar")
             amount = reading.read(variable, replace(how, term=as_amount))
             return reading.checked(accumulation.over_months(amount, time, period.months), term, f"The rate of {label}")
+        whose = "the model's own deposition" if name == "deposition" else label  # there may be hundreds
         inputs.assume(
-            f"each value of {label} is the amount in {period.seconds:g} s{' before its stamp' * (not time.holds_means)}"
+            f"each value of {whose} is the amount in {period.seconds:g} s{' before its stamp' * (not time.holds_means)}"
         )
         rate = reading.read(variable, replace(how, scale=how.scale / period.seconds))
         by_attribute = kind == variable.attrs.get(marks.ACCUMULATION) != inputs.keywords.get("accumulation")

@@ -54,6 +54,7 @@ _MAP_FACTOR = Term("1", "", "1", 0, 1e6)
 _BY_LEVEL = (
     *("rain_flux", "snow_flux", "convective_flux", "rain_flux_edges", "snow_flux_edges", "convective_flux_edges"),
     *("rain_water", "snow_water", "graupel", "precipitation_formation", "convective_formation"),
+    *("sedimentation_flux", "droplet_loss"),
 )
 _RAIN_NAMES = ("rainfall_flux", "rainfall_rate", "rainfall_amount", "thickness_of_rainfall_amount")
 _SNOW_NAMES = ("snowfall_flux", "lwe_snowfall_rate", "snowfall_amount", "lwe_thickness_of_snowfall_amount")
@@ -87,11 +88,19 @@ VOCABULARY: dict[str, Term] = {
     "rain_flux_edges": _EDGE_FLUX.named("rain through each layer edge"),
     "snow_flux_edges": _EDGE_FLUX.named("snow through each layer edge"),
     "convective_flux_edges": _EDGE_FLUX.named("convective part of the flux through each layer edge"),
+    "sedimentation_flux": _FLUX.named(
+        "large-scale precipitation through each layer's lower edge, for WRF-Chem's washout"
+    ),
+    "droplet_loss": Term(
+        "s-1", "rate at which cloud droplets become precipitation", "1e-3 s-1", -1, 1e6, 0, place="levels"
+    ),
     "precipitation_formation": _FORMATION.named("large-scale precipitation formed"),
     "convective_formation": _FORMATION.named("convective precipitation formed"),
     "rain_water": _CONDENSATE.named("rain in the air", "mass_fraction_of_rain_in_air"),
     "rain_number": _NUMBER.named("raindrops in the air"),
     "snow_water": _CONDENSATE.named("snow in the air", "mass_fraction_of_snow_in_air"),
+    "snow_number": _NUMBER.named("snowflakes in the air"),
+    "graupel_number": _NUMBER.named("graupel particles in the air"),
     "graupel": _CONDENSATE.named("graupel and hail in the air", "mass_fraction_of_graupel_in_air"),
     "cloud_water": _CONDENSATE.named(
         "cloud liquid water, the cell's mean",
@@ -189,7 +198,7 @@ VOCABULARY: dict[str, Term] = {
     "northward_wind": _WIND.named("northward wind at 10 m", "northward_wind", "y_wind"),
     "roughness_length": Term(
         "m",
-        "the model's roughness length, used only to get friction_velocity from wind",
+        "the model's roughness length, for friction_velocity from wind and for WRF-Chem's scheme",
         "0.1 m",
         0,
         9,
@@ -224,7 +233,15 @@ VOCABULARY: dict[str, Term] = {
     "leaf_area_index": Term("1", "one-sided leaf area index", "3", -0.01, 20, 0, standard_names=("leaf_area_index",)),
     "snow_cover": _FRACTION.named("share of the ground under snow", "surface_snow_area_fraction"),
     "sea_ice_fraction": _FRACTION.named("share of the water under ice", "sea_ice_area_fraction"),
+    "vegetation_fraction": _FRACTION.named("share of the ground under vegetation", "vegetation_area_fraction"),
+    "land_mask": _FRACTION.named("1 on land, and 0 on water", "land_binary_mask"),
+    "aerodynamic_conductance": Term("m s-1", "inverse of the model's aerodynamic resistance", "0.02 m/s", 0, 1e4),
+    "skin_temperature": Term("K", "temperature of the ground or the sea's surface", "285 K", 150, 370),
+    "soil_temperature": Term("K", "temperature of the deep soil", "285 K", 0, 350),
+    "canopy_water": Term("m", "depth of the water on leaves", "0.1 mm", -1e-6, 0.1, 0, also={"kg m-2": 1e-3}),
+    "droplet_velocity": Term("m s-1", "dry deposition velocity of cloud-borne aerosol", "0.1 m/s", 0, 10),
     # The grid
+    "time_step": Term("s", "the host model's own step", "60 s", 1e-3, 86400),
     "latitude": Term("degrees", "latitude", "52 degrees_north", -90.001, 90.001, standard_names=("latitude",)),
     "longitude": Term("degrees", "longitude", "5 degrees_east", -720, 720, standard_names=("longitude",)),
     "cell_area": Term("m2", "area of a cell", "144 km2", 0, 5.2e14, standard_names=("cell_area",)),
@@ -243,6 +260,7 @@ OPTIONS = {
     "snow_threshold": "the temperature below which precipitation is snow, where the model gives no split",
     "land_use_map": "a mapping from the data's land-use codes to land classes",
     "season": "'peak', or a month's number in the north, in place of the data's dates",
+    "least_cloud_water": "the condensate that a precipitating cloud holds at the least, by default '0.01 g m-3'",
     "ccn": "for chaumerliac1987: 'continental', 'maritime' or (C, k), where the data has no droplet_number",
     "autoconversion": "for chaumerliac1987: 'khairoutdinov_kogan', 'berry_reinhardt', or 'model' for the model's own",
     "accretion": "for chaumerliac1987: 'long' or 'khairoutdinov_kogan'",

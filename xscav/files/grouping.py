@@ -18,6 +18,7 @@ from xscav.files.headers import File
 from xscav.files.series import Piece
 from xscav.frame import intervals, times
 from xscav.frame.grid import span
+from xscav.models import marks
 
 
 @dataclass(eq=False)
@@ -25,6 +26,7 @@ class Collection:
     files: list[File]
     axis: Axis | None = None
     ds: xr.Dataset = field(default_factory=xr.Dataset)
+    is_aside: bool = False  # another has the same variables, and fuller
 
     @property
     def first(self) -> File:
@@ -36,7 +38,9 @@ def collect(files: Sequence[File]) -> list[Collection]:
     _require_one_calendar([file for file in files if file.stamps is not None])
     groups: dict[Hashable, list[File]] = defaultdict(list)
     for file in files:
-        groups[file.path if file.dim is None else (file.fields, file.is_static)].append(file)
+        groups[file.path if file.dim is None else (file.fields, file.is_static, marks.AVERAGED in file.attrs)].append(
+            file
+        )
     collections: list[Collection] = []
     for members in sorted(groups.values(), key=len, reverse=True):
         if len({file.stamps is None for file in members}) > 1:

@@ -35,6 +35,7 @@ class File:
     claim: Claim = Claim()  # noqa: RUF009
     skipped: int = 0  # times at its start that the file before it has too
     is_static: bool = False  # by its profile's `static_files`
+    is_other: bool = False  # by its `other_files`
     attrs: dict[Hashable, Any] = field(default_factory=dict)
     sizes: dict[Hashable, int] = field(default_factory=dict)  # but for time
     steps: int = 1
@@ -140,6 +141,7 @@ def _describe(file: File, ds: xr.Dataset, alike: _Alike) -> None:
     sizes, coords = {dim: size for dim, size in ds.sizes.items() if dim != file.dim}, frozenset(ds.coords)
     file.steps = ds.sizes.get(file.dim, 1) if file.stamps is None else len(file.stamps)
     file.is_static = any(applies(rule, ds) for rule in file.profile.static_files)
+    file.is_other = any(applies(rule, ds) for rule in file.profile.other_files)
     file.attrs = alike.one(("attrs", _fingerprint(ds.attrs)), dict(ds.attrs))
     file.sizes, file.coords = alike.one(("sizes", *sizes.items()), sizes), alike.one(coords, coords)
     for name, variable in ds.variables.items():

@@ -9,7 +9,7 @@ import xarray as xr
 
 from xscav.errors import InputError, warn
 from xscav.fields import accumulation
-from xscav.files import alignment, grids
+from xscav.files import alignment, grids, roles
 from xscav.files.alignment import Axis
 from xscav.files.grouping import Collection
 from xscav.files.headers import File
@@ -17,28 +17,37 @@ from xscav.frame import intervals, spans, times
 from xscav.frame.grid import span
 from xscav.kernels.loops import Array
 from xscav.models import marks
-from xscav.models.profile import Profile, is_aerosol
+from xscav.models.profile import Profile
 
 _ENDS = "bnds"
 
 
-def merged(collections: Sequence[Collection], dim: Hashable | None, plan: Mapping[Hashable, Any]) -> xr.Dataset:
+def merged(
+    collections: Sequence[Collection], dim: Hashable | None, plan: Mapping[Hashable, Any], notes: list[str]
+) -> xr.Dataset:
     profile = collections[0].first.profile
     if sum(each.axis is not None for each in collections) > 1:
         for each in collections:
             _make_static(each, dim)
     timed = [each for each in collections if each.axis is not None]
+    roles.drop_copies(timed)
+    notes = [*notes, *roles.set_aside_twins(timed, dim), *_repeated(timed, dim)]
+    has_aerosol = any(each.axis and each.axis.bounds is not None and roles.aerosol_in(each) for each in timed)
+    idle = roles.bystanders(timed, dim)
     coords = grids.common_coordinates([(each.first.path, each.ds) for each in collections], dim if timed else None)
-    target = alignment.common([each.axis for each in timed if each.axis]) if timed else None
+    target = alignment.common([each.axis for each in timed if each.axis and each not in idle]) if timed else None
     variables: dict[Hashable, xr.Variable] = {}
-    notes = _repeated(timed, dim)
     for each in collections:
         fresh = {name: v for name, v in each.ds.variables.items() if name not in variables and name not in coords}
-        variables |= _aligned(each, fresh, dim, target, plan, notes) if each.axis and target else fresh
+        if each in idle and target:
+            fresh = _over_the_steps(each, fresh, dim, target, plan)
+        elif each.axis and target:
+            fresh = _aligned(each, fresh, dim, target, plan, notes, outlasts=has_aerosol and not roles.aerosol_in(each))
+        variables |= fresh
         if each.first.stamps is None and len(each.files) > 1:
             notes.append(f"{each.first.path.name} and its like have no times, and are joined in the order given")
     attrs = {key: value for each in reversed(collections) for key, value in each.ds.attrs.items()}
-    attrs.pop(marks.PROFILE, None)
+    attrs = {key: value for key, value in attrs.items() if key not in (marks.PROFILE, marks.AVERAGED)}
     attrs |= {marks.MODEL: profile.name} | ({marks.PROFILE: profile.text} if profile.text else {})
     notes = [*str(attrs.get(marks.NOTES, "")).splitlines(), *notes]
     attrs |= {marks.NOTES: "\n".join(dict.fromkeys(notes))} if notes else {}
@@ -46,7 +55,10 @@ def merged(collections: Sequence[Collection], dim: Hashable | None, plan: Mappin
     ds = ds.set_coords({name for each in collections for name in each.ds.coords if name in variables})
     ds = ds.set_coords([name for name in variables if str(name).startswith(marks.REACHED)])
     if target is not None:
-        lead = next((each for each in timed if each.axis and each.axis.step == target.step), timed[0])
+        lead = next(
+            (each for each in timed if each.axis and each.axis.step == target.step and each not in idle),
+            next(each for each in timed if each not in idle),
+        )
         ds = _with_times(ds, dim, target, lead.first)
     return grids.with_numbered_levels(ds, profile)
 
@@ -97,7 +109,10 @@ def _aligned(
     target: Axis,
     plan: Mapping[Hashable, Any],
     notes: list[str],
+    *,
+    outlasts: bool,
 ) -> dict[Hashable, xr.Variable]:
+    """`outlasts` tells that this is weather, which may well begin before the aerosol and end after it."""
     own, aligned = collection.axis, dict(variables)
     assert own is not None
     rules: dict[float | None, tuple[Array, Array]] = {}
@@ -116,10 +131,41 @@ def _aligned(
     if rules:
         unreached = np.isnan(rules.get(None, next(iter(rules.values())))[1][:, 0])
         flag = _mark_reach(aligned, dim, unreached)
-        _report(collection, target, unreached, expected=flag is not None and _holds_aerosol(collection, unreached))
+        _report(
+            collection,
+            target,
+            unreached,
+            expected=flag is not None and _holds_aerosol(collection, unreached),
+            outlasts=outlasts,
+        )
         how = "averaged over" if own.bounds is not None else "interpolated linearly to"
         goal = f"intervals of {target.step:g} s" if target.bounds is not None else "the finest time axis"
         notes += [f"the fields of {collection.first.path.name} and its like are {how} {goal}"] if mark else []
+    return aligned
+
+
+def _over_the_steps(
+    collection: Collection,
+    variables: Mapping[Hashable, xr.Variable],
+    dim: Hashable,
+    target: Axis,
+    plan: Mapping[Hashable, Any],
+) -> dict[Hashable, xr.Variable]:
+    """Means beside instants: each value becomes the mean over the step that ends at its stamp."""
+    assert collection.axis is not None
+    own, aligned = collection.axis, dict(variables)
+    earlier = np.r_[target.stamps[0] - target.step, target.stamps[:-1]]
+    steps = Axis(target.stamps, np.stack([earlier, target.stamps], axis=-1))
+    indices, shares = alignment.weights(own, steps)
+    mark = _resampling(own, steps) or (
+        f"{own.step} s" if np.allclose(np.diff(np.asarray(own.bounds)), own.step) else marks.UNKNOWN
+    )
+    for name in (name for name, each in variables.items() if dim in each.dims):
+        aligned[name] = alignment.resampled(variables[name], dim, indices, shares, plan.get(dim, -1), codes=False)
+        aligned[name].attrs |= {marks.STEP_MEAN: 1, marks.RESAMPLED: mark}
+    unreached = np.isnan(shares[:, 0])
+    _mark_reach(aligned, dim, unreached & np.r_[unreached[1:], True])  # a step begins at the stamp before its own
+    _report(collection, steps, unreached, expected=_is_unbroken(unreached))
     return aligned
 
 
@@ -138,11 +184,13 @@ def _mark_reach(variables: dict[Hashable, xr.Variable], dim: Hashable, unreached
 
 
 def _holds_aerosol(collection: Collection, unreached: Array) -> bool:
-    """Weather may well begin before a run and end after it."""
-    profile, variables = collection.first.profile, collection.ds.data_vars.variables
-    deposited = any(re.fullmatch(entry["variables"], str(name)) for entry in profile.deposition for name in variables)
-    unbroken = np.count_nonzero(np.diff(np.r_[True, unreached, True])) == 2
-    return unbroken and (deposited or any(is_aerosol(name, each, profile) for name, each in variables.items()))
+    """Whether it is one of the run's own files, which the weather's may outlast."""
+    of_the_run = collection.is_aside or roles.holds_deposition(collection) or roles.aerosol_in(collection)
+    return _is_unbroken(unreached) and bool(of_the_run or marks.VERSION in collection.ds.attrs)
+
+
+def _is_unbroken(unreached: Array) -> bool:
+    return bool(np.count_nonzero(np.diff(np.r_[True, unreached, True])) == 2)
 
 
 def _holds_codes(name: Hashable, variable: xr.Variable, profile: Profile) -> bool:
@@ -162,7 +210,7 @@ def _resampling(own: Axis, target: Axis) -> str | None:
     return f"{own.step} s" if np.allclose(np.diff(own.bounds), own.step) else marks.UNKNOWN
 
 
-def _report(collection: Collection, target: Axis, unreached: Array, *, expected: bool) -> None:
+def _report(collection: Collection, target: Axis, unreached: Array, *, expected: bool, outlasts: bool = False) -> None:
     own, first = collection.axis, collection.first
     assert own is not None
     mine, common = (span(times.from_seconds(axis.stamps, first.stamps)) for axis in (own, target))
@@ -174,7 +222,7 @@ def _report(collection: Collection, target: Axis, unreached: Array, *, expected:
     reach = target.bounds if target.bounds is not None else target.stamps
     left_out = np.count_nonzero((own.stamps < reach.min() - 1) | (own.stamps > reach.max() + 1))
     effects = [f"its fields are NaN at {unreached.sum()} times"] * bool(unreached.any() and not expected)
-    if effects := effects + [f"{left_out} of its times are left out"] * bool(left_out):
+    if effects := effects + [f"{left_out} of its times are left out"] * bool(left_out and not outlasts):
         warn(
             f"The times of the files like {first.path.name} ({mine}) differ from the others' ({common}): "
             f"{' and '.join(effects)}."

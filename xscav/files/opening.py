@@ -7,7 +7,7 @@ from typing import Any
 import xarray as xr
 
 from xscav.errors import InputError
-from xscav.files import grids, grouping, headers, merging, netcdf, series
+from xscav.files import grids, grouping, headers, merging, netcdf, roles, series
 from xscav.files.grouping import Collection
 from xscav.files.netcdf import Paths
 from xscav.files.stored import Source
@@ -26,14 +26,14 @@ def open_model(paths: Paths, *, model: ModelName = None, chunks: str | Mapping[H
     """
     if chunks != "auto" and not isinstance(chunks, Mapping):
         raise InputError(f"chunks must be 'auto' or a mapping such as {{'time': 24}}, not {chunks!r}.")
-    files = headers.read_all(netcdf.expand(paths), model)
+    files, notes = roles.of_the_grid(headers.read_all(netcdf.expand(paths), model))
     collections = grouping.collect(files)
     dim = next((each.first.dim for each in collections if each.first.dim is not None), None)
     plan = _plan(collections, dim, chunks)
     parts = registry.reconcile([grouping.join(each, dim, plan) for each in collections], files[0].profile)
     for each, part in zip(collections, grids.with_common_longitudes(parts), strict=True):
         each.ds = part
-    ds = merging.merged(collections, dim, plan)
+    ds = merging.merged(collections, dim, plan, notes)
     ds.encoding["source"] = str(collections[0].first.path)
     ds.set_close(functools.partial(_close, [file.source for file in files]))
     return ds

@@ -12,6 +12,7 @@ from xscav.models import marks
 
 _PER_HECTARE = re.compile(r"/\s*(hectare|ha)\b|\bha-1", re.I)
 _SUMS = re.compile("DRY|WET|TOTAL")  # names that tell their process already
+_COPIED = {"TA", "PRES", "RH", "DENS", "ZH", "ZF", "QV", "TEMP2", "PRSFC"}  # from MCIP, into the model's own files
 _CLASSIFICATIONS = {"USGS": "usgs", "MODIS": "modis", "NLCD40": "nlcd40"}
 
 
@@ -48,6 +49,11 @@ def prepare(ds: xr.Dataset) -> xr.Dataset:
     for word, classification in _CLASSIFICATIONS.items():
         for each in land_use if word in described else ():
             ds[each].attrs["classification"] = classification
+    if version := re.match(r"CMAQ_CCTM_?v(\d)\.?(\d)", str(ds.attrs.get("EXEC_ID", "")).strip()):
+        ds.attrs[marks.VERSION] = f"{version[1]}.{version[2]}"
+    if version or "CONCENTRATION FILE" in str(ds.attrs.get("FILEDESC", "")).upper():
+        for name in _COPIED & set(ds):
+            ds[name].attrs[marks.COPY] = 1
     return _mark_intervals(ds, step) if step else ds
 
 
@@ -71,11 +77,16 @@ def _mark_intervals(ds: xr.Dataset, step: int) -> xr.Dataset:
         ds[name].attrs[marks.ACCUMULATION] = f"{step} s"
     time = next((name for name in ("TSTEP", "time") if name in ds.coords), None)
     processes = [word for word in ("DRY", "WET") if re.search(rf"{word}[ _]?DEP", kind)]
-    if time and (deposited or re.search("ACONC|AVERAGED OVER", kind)):
+    if averaged := not deposited and re.search("ACONC|AELMO|APMDIAG|AVERAGED OVER", kind):
+        ds.attrs[marks.AVERAGED] = 1
+    if option := re.search(r"(M3DRY|STAGE) DRY DEPOSITION", kind):
+        ds.attrs[marks.DRY_OPTION] = option[1].lower()
+    if time and (deposited or averaged):
         # The model stamps deposition at each step's end. Of a post-processed file, only the first time tells.
         ends = bool(deposited) and (len(processes) == 1 or _seconds(int(ds.attrs.get("STIME", 0))) == step)
         ds[time].attrs |= {marks.STAMP: "end" if ends else "start", marks.STEP: step}
     # Deposition files reuse the names of the concentrations.
     if len(processes) == 1:
-        ds = ds.rename_vars({name: f"{processes[0]}DEP_{name}" for name in deposited if not _SUMS.match(name)})
+        part = "2" * bool(re.search("SUB-GRID|WETDEP2|WET_DEP_2", kind) and "ALL CLOUD TYPES" not in kind)
+        ds = ds.rename_vars({name: f"{processes[0]}DEP{part}_{name}" for name in deposited if not _SUMS.match(name)})
     return ds

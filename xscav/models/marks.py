@@ -10,6 +10,10 @@ import xarray as xr
 MODEL = "xscav_model"
 PROFILE = "xscav_profile"
 NOTES = "xscav_assumptions"
+DRY_OPTION = "xscav_dry_scheme"  # the host's own, if its files tell
+VERSION = "xscav_model_version"
+# On one file, for open_model
+AVERAGED = "xscav_averaged"  # it holds means of what another file of the run may hold as instants, under the same names
 # On the time coordinate, so that it outlives the bounds
 STAMP = "xscav_stamp"  # where in its interval a stamp stands: "start", "middle" or "end"
 STEP = "xscav_step"  # the interval's length, in s or as '1 month'; without STAMP, the step between instants
@@ -19,6 +23,9 @@ BUCKET = "xscav_bucket"  # the variable that counts how often this total was emp
 BUCKET_SIZE = "xscav_bucket_size"
 SINCE = "xscav_since"  # the coordinate that tells when this total, or this running mean, began
 REACHED = "xscav_reached"  # the coordinate that tells which of the Dataset's times this variable's files reach
+STEP_MEAN = "xscav_step_mean"  # a rate that is the mean over the step before each stamp
+COPY = "xscav_copy"  # it repeats a field of the weather's own files
+UNSET = "xscav_unset"  # the variables that are zero at the run's first stamp if the model has not set this one yet
 # On a variable that open_model moved to other times: the period that an amount in it still covers, or UNKNOWN
 RESAMPLED = "xscav_resampled"
 UNKNOWN = "unknown"  # also as a profile's `accumulation`: not even time bounds settle it

@@ -26,12 +26,14 @@ _SCHEMAS: dict[str, dict[str, Any]] = {
         "format": int,
         **dict.fromkeys(("name", "title", "extends", "tested"), str),
         **dict.fromkeys(("aliases", "horizontal", "detect", "static", "static_files", "species", "deposition"), list),
+        "other_files": list,
         **dict.fromkeys(("time", "vertical", "fields", "sizes"), dict),
     },
     "time": {"dimension": str, "stamp": str},
     "vertical": {"level": (str, list), "edge": str, "positive": str},
     "detect": _CONDITIONS,
     "static_files": _CONDITIONS,
+    "other_files": _CONDITIONS,
     "fields": {
         **dict.fromkeys(("variable", "constant", "attribute", "stack", "classification", "refuse"), str),
         **dict.fromkeys(("sum", "plus_any", "minus"), list),
@@ -42,6 +44,7 @@ _SCHEMAS: dict[str, dict[str, Any]] = {
     "sizes": {
         **dict.fromkeys(("diameter", "median", "median_of", "number", "surface", "dry_median", "wet_median"), str),
         **{"sigma": _NUMBER, "limits": list, "mixed": bool, "note": str},
+        **{"sigma_variable": str, "water": list, "grows": bool},
         **_CONDITIONS,
     },
     "species": {
@@ -50,8 +53,8 @@ _SCHEMAS: dict[str, dict[str, Any]] = {
         **_CONDITIONS,
     },
     "deposition": {
-        **dict.fromkeys(("variables", "species", "process", "element"), str),
-        "either_sign": bool,
+        **dict.fromkeys(("variables", "species", "process", "element", "partial", "unfilled"), str),
+        **dict.fromkeys(("either_sign", "per_step"), bool),
         **_LABELS,
         **_CONDITIONS,
     },
@@ -59,10 +62,21 @@ _SCHEMAS: dict[str, dict[str, Any]] = {
 _REQUIRED = {"profile": ("name",), "species": ("variables", "size"), "deposition": ("variables", "species", "process")}
 _SOURCES = ("variable", "sum", "constant", "attribute", "stack")
 _CHOICES = {
-    **{"stamp": ("start", "middle", "end"), "positive": ("up", "down"), "process": ("dry", "wet")},
+    **{"stamp": ("start", "middle", "end"), "positive": ("up", "down"), "process": ("dry", "wet", "convective")},
     **{"median_of": ("number", "mass"), "element": ("S", "N")},
 }
-_LISTS_OF_TEXT = ("aliases", "horizontal", "static", "level", "sum", "plus_any", "minus", "wrong_units", "limits")
+_LISTS_OF_TEXT = (
+    "aliases",
+    "horizontal",
+    "static",
+    "level",
+    "sum",
+    "plus_any",
+    "minus",
+    "wrong_units",
+    "limits",
+    "water",
+)
 
 
 @dataclass(frozen=True)
@@ -78,6 +92,7 @@ class Profile:
     detect: tuple[Table, ...] = ()
     static: tuple[str, ...] = ()
     static_files: tuple[Table, ...] = ()
+    other_files: tuple[Table, ...] = ()
     time: Table = field(default_factory=dict)
     vertical: Table = field(default_factory=dict)
     horizontal: tuple[str, ...] = ()
@@ -119,7 +134,7 @@ def parse(text: str, label: str) -> dict[str, Any]:
             for name, value in tables.get(part, {}).items()
         }
     entries = [(part, f"[{part}]", tables.get(part, {})) for part in ("time", "vertical")]
-    lists = ("detect", "static_files", "species", "deposition")
+    lists = ("detect", "static_files", "other_files", "species", "deposition")
     entries += [(part, f"[[{part}]]", e) for part in lists for e in tables.get(part, [])]
     entries += [(p, f"{p}.{name}", e) for p in ("fields", "sizes") for name, es in tables[p].items() for e in es]
     toml_files.refuse([problem for entry in entries for problem in _entry_problems(*entry)], label)
@@ -177,6 +192,7 @@ def build(tables: Table, base: Profile | None = None, text: str = "") -> Profile
         detect=tuple(tables.get("detect", ())),
         static=(*tables.get("static", ()), *old.static),
         static_files=(*tables.get("static_files", ()), *old.static_files),
+        other_files=(*tables.get("other_files", ()), *old.other_files),
         time={**old.time, **tables.get("time", {})},
         vertical={**old.vertical, **tables.get("vertical", {})},
         horizontal=tuple(tables.get("horizontal", old.horizontal)),

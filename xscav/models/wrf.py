@@ -9,6 +9,7 @@ from xscav.errors import InputError
 from xscav.models import marks
 
 _TOTALS = ("RAINC", "RAINNC", "RAINSH", "SNOWNC", "GRAUPELNC", "HAILNC")
+_OF_THE_SURFACE_LAYER = ("T2", "Q2", "PSFC", "UST", "HFX", "RMOL", "U10", "V10")
 _CLASSIFICATIONS = {"USGS": "usgs", "MODIFIED_IGBP_MODIS_NOAH": "modis", "MODIS": "modis", "NLCD40": "nlcd40"}
 
 
@@ -44,6 +45,10 @@ def prepare(ds: xr.Dataset) -> xr.Dataset:
     for name in ("RAINC", "RAINNC"):
         if name in ds and bucket > 0:
             ds[name].attrs |= {marks.BUCKET: f"I_{name}", marks.BUCKET_SIZE: bucket}
+    began = ds.attrs.get("SIMULATION_START_DATE")
+    if "Time" in ds.dims and ("Time" not in ds.indexes or (began and _decode([began])[0] in ds["Time"].to_numpy()[:1])):
+        for name in set(_OF_THE_SURFACE_LAYER) & set(ds):
+            ds[name].attrs[marks.UNSET] = "T2 PSFC"
     if "Time" in ds.indexes and "SIMULATION_START_DATE" in ds.attrs and "RAINNC" in ds:
         # A run started afresh brings its spin-up with it, which a fall in the totals would not reveal.
         start = np.repeat(_decode([ds.attrs["SIMULATION_START_DATE"]]), ds.sizes["Time"])

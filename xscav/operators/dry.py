@@ -27,7 +27,7 @@ from xscav.physics.dry import land_classes, petroff_zhang2010
 from xscav.physics.dry.land_classes import ICE, OPEN_WATER, STANDS, SWAMP
 from xscav.physics.dry.resistances import Choices, Components, Surface, Weather
 from xscav.schemes.below_cloud import listed
-from xscav.schemes.dry import SCHEMES
+from xscav.schemes.dry import SCHEMES, AnyDryScheme, CellScheme
 from xscav.units import quantities
 from xscav.units.quantities import Quantity
 
@@ -208,20 +208,20 @@ def component(stacked: xr.Variable, name: str) -> xr.Variable:
     return stacked.isel(_component=Components._fields.index(name))
 
 
-def label_classes(inputs: Inputs, where: Ground) -> list[LandClass]:
-    classes = where.land.legend.classes
+def label_classes(inputs: Inputs, land: LandUse) -> list[LandClass]:
+    classes = land.legend.classes
     results.add_labels(inputs, "land_class", [land_use.name_of(each) for each in classes], "land class")
     return classes
 
 
-def parameters(schemes: Sequence[DryScheme], settings: Settings) -> dict[str, Any]:
+def parameters(schemes: Sequence[AnyDryScheme], settings: Settings) -> dict[str, Any]:
     return {
         "scheme": ", ".join(scheme.name for scheme in schemes),
         "references": "\n".join(scheme.citation for scheme in schemes),
         **{
             name: value
             for name, value in vars(settings).items()
-            if "phoretic" not in name or any(s.has_phoresis for s in schemes)
+            if any(isinstance(s, DryScheme) and (s.has_phoresis or "phoretic" not in name) for s in schemes)
         },
     }
 
@@ -238,17 +238,25 @@ class Request:
     settings: Settings
 
 
-def _evaluate(inputs: Inputs, request: Request, make: Any) -> tuple[dict[str, xr.Variable], dict[str, Any]]:
+def _evaluate(
+    inputs: Inputs, request: Request, make: Any, *, in_parts: bool
+) -> tuple[dict[str, xr.Variable], dict[str, Any]]:
     """What `make(ground, scheme, particles)` gives, along `scheme` if several were asked for, and the attributes."""
     schemes = [choose("dry scheme", name, SCHEMES) for name in listed(request.scheme)]
     problems = Problems()
-    where = problems.attempt(ground, inputs, request.settings)
-    busy = where.dims if where else ()
+    surfaces = {each: problems.attempt(each.read, inputs) for each in schemes if isinstance(each, CellScheme)}
+    if surfaces and in_parts:
+        raise InputError(f"{next(iter(surfaces)).name} works on whole cells and gives no components. Use dry_vd().")
+    where = problems.attempt(ground, inputs, request.settings) if len(surfaces) < len(set(schemes)) else None
+    busy = where.dims if where else lazy.merged_dims(*(v for each in surfaces.values() if each for v in each.variables))
     dry = problems.attempt(particles.given, inputs, request.diameter, request.density, busy)
     uptake = problems.attempt(particles.hygroscopicity_of, inputs, request.hygroscopicity, busy)
     size = problems.attempt(particles.grown, inputs, dry, uptake, ground=True) if dry else dry
     problems.raise_any()
-    made = [make(where, scheme, size) for scheme in schemes]
+    made = [
+        {"vd": surfaces[each].velocity(size, None).total} if isinstance(each, CellScheme) else make(where, each, size)
+        for each in schemes
+    ]
     if not isinstance(request.scheme, str):
         results.add_labels(inputs, "scheme", [scheme.name for scheme in schemes], "dry deposition scheme")
         made = [{name: lazy.stack([each[name] for each in made], "scheme") for name in made[0]}]
@@ -265,7 +273,7 @@ def dry_vd(inputs: Inputs, request: Request) -> xr.DataArray:
     def make(where: Ground, scheme: DryScheme, size: Particles) -> dict[str, xr.Variable]:
         return {"vd": velocity(where, scheme, size, request.out_of_range)}
 
-    made, attrs = _evaluate(inputs, request, make)
+    made, attrs = _evaluate(inputs, request, make, in_parts=False)
     return results.array(inputs, made["vd"], "dry_vd", {"units": "m s-1", "long_name": _DESCRIPTIONS["vd"], **attrs})
 
 
@@ -274,7 +282,7 @@ def dry_components(inputs: Inputs, request: Request, by_class: bool) -> xr.Datas
         parts = functools.partial(velocity, where, scheme, size, request.out_of_range, components=True)
         more = {}
         if by_class:
-            classes = label_classes(inputs, where)
+            classes = label_classes(inputs, where.land)
             shares = [where.land.fraction_of(each, where.dtype) for each in classes]
             each_own = [lazy.apply(np.divide, parts(only=c), share) for c, share in zip(classes, shares, strict=True)]
             stacked, more = lazy.stack(each_own, "land_class"), {"land_fraction": lazy.stack(shares, "land_class")}
@@ -284,7 +292,7 @@ def dry_components(inputs: Inputs, request: Request, by_class: bool) -> xr.Datas
         found["surface_resistance"] = lazy.apply(np.reciprocal, found.pop("surface_velocity"))
         return found | more
 
-    made, attrs = _evaluate(inputs, request, make)
+    made, attrs = _evaluate(inputs, request, make, in_parts=True)
     described = {
         name: {"units": "s m-1" if "resistance" in name else "m s-1", "long_name": text}
         for name, text in _DESCRIPTIONS.items()

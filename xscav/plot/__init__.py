@@ -10,7 +10,8 @@ no axis for is averaged without weights, and the title says so. Select first to 
 
 from xscav.plot._bars import budget_bars
 from xscav.plot._curves import size_curves, time_series
+from xscav.plot._hosts import against_host
 from xscav.plot._maps import field_map
 from xscav.plot._sections import cross_section
 
-__all__ = ["budget_bars", "cross_section", "field_map", "size_curves", "time_series"]
+__all__ = ["against_host", "budget_bars", "cross_section", "field_map", "size_curves", "time_series"]

@@ -23,7 +23,7 @@ from xscav.toml_files import key_problems
 
 FORMAT = 1
 LONGEST = 2**20  # characters
-PLOTS = ("size_curves", "field_map", "budget_bars", "time_series", "cross_section")
+PLOTS = ("size_curves", "field_map", "budget_bars", "time_series", "cross_section", "against_host")
 _VALUE = (str, int, float, list, dict)
 _DRY = tuple(Settings.__annotations__)
 _REMOVAL = (*_DRY, "release", "out_of_range")
@@ -38,11 +38,14 @@ OPERATIONS = {
     "sulfur": (),
     "deposition": _REMOVAL,
     "budget": _REMOVAL,
+    "accumulated": _REMOVAL,
     "deplete": _REMOVAL,
 }
 _KINDS: dict[str, Any] = {
     **dict.fromkeys(("surface", "by_class", "washout", "nucleation", "h2o2", "o3"), bool),
-    **dict.fromkeys(("freq", "gaps", "element", "oxidation", "rule", "air", "out_of_range", "name", "variable"), str),
+    **dict.fromkeys(
+        ("emulate", "freq", "gaps", "element", "oxidation", "rule", "air", "out_of_range", "name", "variable"), str
+    ),
     **dict.fromkeys(("processes", "details", "dry_scheme", "in_cloud_scheme", "species", "output"), (str, list)),
     **{"regions": (str, dict), "plots": list},
 }

@@ -11,7 +11,8 @@ from xscav.errors import InputError, choose, one_of
 from xscav.kernels.wet import WetScheme
 from xscav.physics.below_cloud import field_fits, power_law, wang2014
 from xscav.physics.constants import MM_PER_HOUR
-from xscav.schemes.forms import field_scheme, power_law_scheme, wang_scheme
+from xscav.schemes.forms import field_scheme, no_scheme, power_law_scheme, wang_scheme
+from xscav.schemes.hosts.wrfchem_wet import washout_scheme
 from xscav.schemes.theory import fitted, tabulated
 from xscav.schemes.theory.formulation import Formulation
 from xscav.units import quantities, unit_strings
@@ -53,6 +54,7 @@ SCHEMES: dict[str, dict[str, WetScheme]] = {}
 for _scheme in _BUILT_IN:
     SCHEMES.setdefault(_scheme.name, {})[_scheme.phase] = _scheme
 REFITS: dict[str, Callable[[], WetScheme]] = {"henzing2006_refit": fitted.henzing_scheme}  # fitted on first use
+HOSTS: dict[str, Callable[[str], WetScheme]] = {"wrfchem": washout_scheme, "none": no_scheme}  # by phase, on first use
 _RESERVED = frozenset({*SCHEMES, *REFITS})
 
 
@@ -152,7 +154,9 @@ def _covered(choice: Any) -> Mapping[str, WetScheme]:
         return {choice.phase: tabulated.scheme_for(choice)}
     if isinstance(choice, str) and choice in REFITS:
         return _covered(REFITS[choice]())
-    return choose("wet scheme", choice, SCHEMES | {name: {} for name in REFITS})
+    if isinstance(choice, str) and choice in HOSTS and choice not in SCHEMES:
+        return {phase: HOSTS[choice](phase) for phase in PHASES}
+    return choose("wet scheme", choice, SCHEMES | {name: {} for name in (*REFITS, *HOSTS)})
 
 
 def pair(choice: SchemeChoice) -> Pair:

@@ -1,5 +1,6 @@
 """The forms that several below-cloud schemes share."""
 
+import functools
 from typing import Any
 
 from xscav.kernels.wet import WetScheme
@@ -34,3 +35,20 @@ def field_scheme(
         least_rate=field_fits.TRACE,
         **more,
     )
+
+
+@functools.cache
+def no_scheme(phase: str) -> WetScheme:
+    return WetScheme("none", phase, "no below-cloud scavenging, as in CMAQ", _any_size, _any_rate, _nothing, ())
+
+
+def _any_size(diameter: Any, density: Any, constants: Any) -> tuple[Any]:
+    return (diameter,)
+
+
+def _any_rate(rate: Any, constants: Any) -> tuple[Any]:
+    return (rate,)
+
+
+def _nothing(size: Any, cell: Any, constants: Any) -> Any:
+    return 0 * size[0] * cell[0]

@@ -10,6 +10,8 @@ from xscav import lazy
 from xscav.fields.lookup import Inputs
 from xscav.kernels.loops import Formula
 from xscav.schemes.clouds import formation, mechanisms
+from xscav.schemes.hosts.cmaq_cloud import CmaqCloud
+from xscav.schemes.hosts.wrfchem_wet import MosaicCloud
 from xscav.schemes.sinks import AllBins, Cloud
 
 
@@ -34,9 +36,16 @@ SCHEMES = {
     for scheme in (
         InCloudScheme(
             "formation",
+            "activated fraction x loss of cloud water, after FLEXPART 10, GEOS-Chem and Morrison et al. 2009",
+            functools.partial(formation.Formation, formation.by_flux_growth, droplets=formation.by_droplet_loss),
+        ),
+        InCloudScheme(
+            "flux_growth",
             "activated fraction x precipitation formation / cloud water, after FLEXPART 10 and GEOS-Chem",
             functools.partial(formation.Formation, formation.by_flux_growth),
         ),
         InCloudScheme("chaumerliac1987", "Chaumerliac et al. 1987, with corrected equations", mechanisms.Mechanisms),
+        InCloudScheme("cmaq", "CMAQ 5.5's resolved and convective cloud", CmaqCloud),
+        InCloudScheme("wrfchem", "WRF-Chem 4.7's MOSAIC: cloud-borne aerosol leaves with the droplets", MosaicCloud),
     )
 }

@@ -16,7 +16,7 @@ from xscav.fields.aerosol import catalogue, particles
 from xscav.fields.aerosol.catalogue import Entry
 from xscav.fields.aerosol.particles import Lognormal, Particles
 from xscav.fields.lookup import Inputs, Source
-from xscav.fields.vocabulary import DENSITY, DIAMETER, SHARE, Term
+from xscav.fields.vocabulary import DENSITY, DIAMETER, SHARE, SIGMA, Term
 from xscav.models.profile import Table, applies
 from xscav.physics.air import hygroscopic, lognormal
 from xscav.physics.constants import AIR_MOLAR_MASS
@@ -28,6 +28,7 @@ _MASS = Term("kg m-3", "an aerosol's mass", "10 ug m-3", -1e-8, 10, 0, place="le
 _NUMBER = Term("m-3", "an aerosol's number", "1000 cm-3", -1e3, 1e14, 0, place="levels", per_air=True)
 _SURFACE = Term("m-1", "an aerosol's surface", "1e-4 m2 m-3", -1e-9, 100, 0, place="levels")
 _SIGMA_RANGE = (1.05, 2.5)  # as CMAQ holds it
+Mixture = tuple[xr.Variable, xr.Variable, xr.Variable]  # (volume for each volume of air, density, kappa)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +39,8 @@ class Population:
     uptake: xr.Variable | hygroscopic.Gerber | None
     growth: xr.Variable | None = None  # the model's own wet over dry size
     drawn_from_mode: bool = False
+    name: str | None = None  # of its size in the model's profile
+    span: float | None = None  # of a bin, in ln d
 
     def wet(self, inputs: Inputs, *, ground: bool) -> Particles:
         if self.growth is None:
@@ -54,6 +57,7 @@ class Bin:
     population: Population
     activated_fraction: xr.Variable | None
     ice_fraction: xr.Variable | None
+    size: str | None = None  # the model's mode or bin, even where the user has given it other particles
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,7 +134,7 @@ def resolve(inputs: Inputs, entry: Entry, cell_dims: lazy.Dims) -> Aerosol:
         else None
         for key in ("activated_fraction", "ice_fraction")
     ]
-    whole = Bin(mass, in_droplets, population, *shares)
+    whole = Bin(mass, in_droplets, population, shares[0], shares[1], entry.get("size"))
     variable = (
         inputs.ds[entry["variable"]] if isinstance(entry["variable"], str) and entry["variable"] in inputs.ds else None
     )
@@ -228,29 +232,46 @@ def _catalogued(inputs: Inputs, entry: Entry, size: Table, busy: lazy.Dims, mixe
     nominal = xr.Variable((), quantities.scalar(size.get("median") or size["diameter"], "m", "the profile's size"))
     width = inputs.constant(np.log(size["sigma"])) if "sigma" in size else None
     median, how = nominal, str(size.get("diameter") or f"{size.get('median_of', 'number')} median {size['median']}")
-    growth = None
     if size.get("dry_median") in inputs.ds:
         median, how = _read(inputs, size["dry_median"], DIAMETER), f"number median {size['dry_median']!r}"
-        if size.get("wet_median") in inputs.ds and "hygroscopicity" not in entry.get("own", ()):
-            growth = lazy.apply(np.divide, _read(inputs, size["wet_median"], DIAMETER), median)
-            how += f", grown to {size['wet_median']!r}"
+        if size.get("sigma_variable") in inputs.ds:
+            width = lazy.apply(np.log, _read(inputs, size["sigma_variable"], SIGMA))
     elif counted and mixture:
         median, width = _from_number(inputs, size, mixture[0], nominal, width)
         how = f"size from {size['number']!r} and the mass of {', '.join(each['name'] for each in members)}"
     elif "number" in size and "sigma" in size:
         inputs.assume(f"size {entry['size']!r}: the data has no {size['number']!r}, so the mode has its nominal size")
+    growth, grown = (None, "") if "hygroscopicity" in entry.get("own", ()) else _growth(inputs, size, mixture)
+    how += grown
+    low, high = (quantities.scalar(limit, "m", "limits") for limit in size.get("limits", ("1 m", "1 m")))
+    population = functools.partial(Population, uptake=uptake, growth=growth, name=entry["size"])
     if width is None:
-        return Population(Particles(median, density), uptake, growth), f"{how}; {made_of}"
+        return population(Particles(median, density), span=float(np.log(high / low))), f"{how}; {made_of}"
     dry = particles.mode(median, density, width, 0 if median is nominal and size.get("median_of") == "mass" else 3)
-    return Population(dry, uptake, growth), f"{how}, sigma {size['sigma']}; {made_of}"
+    return population(dry), f"{how}, sigma {size['sigma']}; {made_of}"
+
+
+def _growth(inputs: Inputs, size: Table, mixture: Mixture | None) -> tuple[xr.Variable | None, str]:
+    """The model's own wet over dry size, if the data tells it, and the words for that."""
+    if not size.get("grows", True):
+        return inputs.constant(1), ", kept dry as in the model"
+    waters = [name for name in size.get("water", ()) if name in inputs.ds]
+    if mixture and waters and waters[0] == size["water"][0]:
+        water = lazy.add_up([_read(inputs, name, _MASS) for name in waters])
+        if inputs.vertical.spans(water) or not inputs.vertical.spans(mixture[0]):
+            return lazy.compiled(hygroscopic.growth_by_water, mixture[0], water), f", grown by {' + '.join(waters)}"
+    if size.get("dry_median") in inputs.ds and size.get("wet_median") in inputs.ds:
+        wet, dry = (_read(inputs, size[key], DIAMETER) for key in ("wet_median", "dry_median"))
+        return lazy.apply(np.divide, wet, dry), f", grown to {size['wet_median']!r}"
+    return None, ""
 
 
 def _read(inputs: Inputs, name: str, term: Term) -> xr.Variable:
     return inputs.remember(name, lambda: inputs.read(name, term, inputs.variable_source(name, "catalogue")))
 
 
-def _mixture(inputs: Inputs, members: list[Entry]) -> tuple[xr.Variable, xr.Variable, xr.Variable]:
-    """(volume for each volume of air, density, kappa) of particles that hold all of these species."""
+def _mixture(inputs: Inputs, members: list[Entry]) -> Mixture:
+    """Of particles that hold all of these species."""
     densities = [quantities.scalar(each["density"], "kg m-3", "density") for each in members]
     kappas = [quantities.scalar(each.get("hygroscopicity", 0), "1", "hygroscopicity") for each in members]
     masses = [concentration(inputs, each) for each in members]

@@ -108,7 +108,7 @@ def _width(sigma: Any) -> Any:
     return np.maximum(np.log(sigma), 1e-6)
 
 
-def mode(median: xr.Variable, density: xr.Variable, width: xr.Variable, order: int = 3) -> Particles:
+def mode(median: xr.Variable, density: xr.Variable, width: xr.Variable, order: float = 3) -> Particles:
     """A mode weighted by `order` more powers of the diameter than its `median` is."""
     task = functools.partial(lognormal.weighted_median, order=order)
     return Particles(lazy.apply(task, median, width), density, width)

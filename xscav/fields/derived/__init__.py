@@ -6,12 +6,12 @@ from typing import Any
 import xarray as xr
 
 from xscav.fields import sources
-from xscav.fields.derived import area, cloud, column, extent, precipitation, surface
+from xscav.fields.derived import area, cloud, collection, column, extent, precipitation, surface
 from xscav.fields.lookup import Inputs
 
 DERIVATIONS = {
     name: derive
-    for module in (area, cloud, column, extent, precipitation, surface)
+    for module in (area, cloud, collection, column, extent, precipitation, surface)
     for name, derive in module.DERIVATIONS.items()
 }
 

@@ -28,6 +28,37 @@ def cloud_fraction(inputs: Inputs) -> Derived:
     return lazy.apply(_cloudy, condensate(inputs)), "cloud water"
 
 
+def cloudy_share(inputs: Inputs) -> xr.Variable | None:
+    """The cloud fraction, but none where only falling snow makes it, as it does in WRF."""
+    if (cover := inputs.find("cloud_fraction")) is None or not all(map(inputs.has, ("cloud_fraction", "snow_water"))):
+        return cover
+    if not has_cloud(inputs):
+        return cover
+    inputs.assume("a layer with no cloud water or cloud ice is clear, whatever snow falls through it")
+    return inputs.remember("cloudy share", lambda: (lazy.apply(_where_condensed, cover, condensate(inputs)), ""))
+
+
+def _where_condensed(cover: Any, water: Any) -> Any:
+    return cover * _cloudy(water / np.maximum(cover, 0.01))
+
+
+def inside_convection(inputs: Inputs) -> xr.Variable | None:
+    """The part of each layer's mean flux that falls inside convective cloud; None if there is no such cloud."""
+    if not has_cloud(inputs) or inputs.vertical.upward is None or (flux := inputs.find("convective_flux")) is None:
+        return None
+    if route(inputs) in ("layers", "edges"):
+        return inputs.vertical.in_column(_from_the_base_up, flux, inputs.get("convective_formation"))
+    return lazy.apply(_above_the_base, flux, *inputs.require("height", "layer_thickness", "cloud_base"))
+
+
+def _from_the_base_up(flux: Any, formed: Any) -> Any:
+    return flux * np.logical_or.accumulate(formed > 0, axis=0)
+
+
+def _above_the_base(flux: Any, height: Any, thickness: Any, base: Any) -> Any:
+    return np.where(thickness == 0, 0, flux * np.clip(0.5 + (height - base) / thickness, 0, 1))
+
+
 def cloud_cover(inputs: Inputs) -> Derived:
     if (fraction := inputs.find("cloud_fraction")) is None:
         return None

@@ -14,11 +14,22 @@ from xscav.fields.lookup import Inputs
 from xscav.fields.vocabulary import VOCABULARY
 from xscav.physics.cloud import hydrometeors
 
+Phases = tuple[xr.Variable, xr.Variable]
 _TRACE = 0.01  # of the precipitation at the ground; hydrometeors that hold less do not show where it forms
 
 
-def from_hydrometeors(inputs: Inputs) -> ByLevel:
-    content, density, temperature = inputs.require("rain_water", "air_density", "temperature")
+def by_phase(inputs: Inputs) -> tuple[xr.Variable, xr.Variable]:
+    """(rain, snow) in the air. Simple schemes keep both in one variable."""
+    content = inputs.get("rain_water")
+    if (snow := inputs.direct("snow_water")) is not None:
+        return content, snow
+    snow = lazy.apply(np.multiply, content, is_snow(inputs, "temperature"))
+    return lazy.apply(excess, content, snow), snow
+
+
+def _as_they_fall(inputs: Inputs) -> tuple[xr.Variable, xr.Variable]:
+    _, density, temperature = inputs.require("rain_water", "air_density", "temperature")
+    content, snow_water = by_phase(inputs)
     inputs.assume(
         "hydrometeors fall as in WRF's WSM6 scheme, whatever the model's microphysics; the updraft is left out"
     )
@@ -26,9 +37,6 @@ def from_hydrometeors(inputs: Inputs) -> ByLevel:
     def flux(water: xr.Variable, kind: hydrometeors.Spectrum) -> xr.Variable:
         return lazy.compiled(hydrometeors.flux, water, density, temperature, constants=(kind,))
 
-    if (snow_water := inputs.direct("snow_water")) is None:  # simple schemes keep both phases in one variable
-        snow_water = lazy.apply(np.multiply, content, is_snow(inputs, "temperature"))
-        content = lazy.apply(excess, content, snow_water)
     snow = flux(snow_water, hydrometeors.SNOW)
     if (graupel := inputs.direct("graupel")) is not None:
         snow = lazy.apply(np.add, snow, flux(graupel, hydrometeors.GRAUPEL))
@@ -36,7 +44,21 @@ def from_hydrometeors(inputs: Inputs) -> ByLevel:
         rain = flux(content, hydrometeors.RAIN)
     else:
         rain = lazy.compiled(hydrometeors.flux_from_number, content, density, number, constants=(hydrometeors.RAIN,))
-    rain, snow = _held_to_the_ground(inputs, rain, snow)
+    return rain, snow
+
+
+def large_scale(inputs: Inputs) -> tuple[Phases, Phases]:
+    """(rain, snow) as the hydrometeors have them, and as they are held to the ground."""
+
+    def make() -> tuple[tuple[Phases, Phases], str]:
+        own = _as_they_fall(inputs)
+        return (own, _held_to_the_ground(inputs, *own)), ""
+
+    return inputs.remember("large-scale flux", make)
+
+
+def from_hydrometeors(inputs: Inputs) -> ByLevel:
+    rain, snow = large_scale(inputs)[1]
     if not inputs.has("convective_precipitation"):
         inputs.assume(
             "Convective precipitation is not in the hydrometeors, and the data has no convective_precipitation, so it "

@@ -40,6 +40,11 @@ def kappa_growth(humidity: Real, kappa: Real) -> Real:
     return np.cbrt(1 + kappa * activity / (1 - activity))
 
 
+def growth_by_water(dry_volume: Real, water: Real) -> Real:
+    """Wet over dry diameter [1], from a model's own water [kg m-3]. It is at most 10, as in WRF-Chem."""
+    return np.minimum(np.cbrt(1 + water / (WATER_DENSITY * dry_volume)), 10)
+
+
 def wet_density(dry_density: Real, growth: Real) -> Real:
     """Density [kg m-3] of a particle whose diameter has grown by a factor, volumes adding."""
     return WATER_DENSITY + (dry_density - WATER_DENSITY) / growth**3

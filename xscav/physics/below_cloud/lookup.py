@@ -37,16 +37,16 @@ def locate(place: Real, first: Real, last: Real) -> tuple[Real, Real]:
     return node, place - node
 
 
-def _on_axis(value: Real, low: Real, high: Real, steps: Real) -> tuple[Real, Real]:
+def on_axis(value: Real, low: Real, high: Real, steps: Real) -> tuple[Real, Real]:
     return locate((value - low) * (steps / (high - low)), 0.0, steps)
 
 
 def cell_terms(rate: Real, temperature: Real, pressure: Real, constants: Any) -> tuple[Real, ...]:
     """The four corners of the tetrahedron that holds a cell, then their weights: half the reads of a cube."""
     log_rate = np.log(rate)
-    i, a = _on_axis(temperature**3, _COLDEST, _WARMEST, TEMPERATURE_COUNT - 1.0)
-    j, b = _on_axis(np.sqrt(np.sqrt(pressure)), _THINNEST, _DENSEST, PRESSURE_COUNT - 1.0)
-    k, c = _on_axis(log_rate, _LIGHTEST, _HEAVIEST, RATE_COUNT - 1.0)
+    i, a = on_axis(temperature**3, _COLDEST, _WARMEST, TEMPERATURE_COUNT - 1.0)
+    j, b = on_axis(np.sqrt(np.sqrt(pressure)), _THINNEST, _DENSEST, PRESSURE_COUNT - 1.0)
+    k, c = on_axis(log_rate, _LIGHTEST, _HEAVIEST, RATE_COUNT - 1.0)
     most, least = np.maximum(a, np.maximum(b, c)), np.minimum(a, np.minimum(b, c))
     middle = a + b + c - most - least
     corner = i * _TEMPERATURE_STRIDE + j * _PRESSURE_STRIDE + k

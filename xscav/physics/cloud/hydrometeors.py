@@ -31,11 +31,17 @@ def _flux(content: Real, slope: Real, air_density: Real, kind: Spectrum) -> Real
     return content * speed * np.sqrt(1.28 / air_density)
 
 
+def intercept(temperature: Real, kind: Spectrum) -> Real:
+    return np.minimum(kind.intercept * np.exp(kind.cooling * np.maximum(FREEZING_POINT - temperature, 0)), 1e11)
+
+
+def slope(content: Real, at_zero: Real, kind: Spectrum) -> Real:
+    return np.sqrt(np.sqrt(np.pi * kind.density * at_zero / np.maximum(content, 1e-20)))
+
+
 def flux(content: Real, air_density: Real, temperature: Real, kind: Spectrum) -> Real:
     """Mass flux [kg m-2 s-1] of a water content [kg m-3], with the spectrum's own intercept."""
-    intercept = np.minimum(kind.intercept * np.exp(kind.cooling * np.maximum(FREEZING_POINT - temperature, 0)), 1e11)
-    slope = np.sqrt(np.sqrt(np.pi * kind.density * intercept / np.maximum(content, 1e-20)))
-    return _flux(content, slope, air_density, kind)
+    return _flux(content, slope(content, intercept(temperature, kind), kind), air_density, kind)
 
 
 def flux_from_number(content: Real, air_density: Real, number: Real, kind: Spectrum) -> Real:

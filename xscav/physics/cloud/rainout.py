@@ -2,18 +2,19 @@
 
 import numpy as np
 
-from xscav.physics.constants import Real
+from xscav.physics.constants import FREEZING_POINT, Real
 
 IN_DROPLETS, IN_ICE = 0.9, 0.1  # shares of the aerosol inside cloud particles: FLEXPART 10's usual values
 SUPERSATURATION = 0.003  # of a stratiform cloud, to tell which sizes activate
 CONVECTIVE_WATER = 1e-3  # kg m-3 in a convective cloud, as in GEOS-Chem
 LEAST_WATER = 1e-5  # kg m-3 in any cloud that precipitates; output may catch one with next to none
+_LEAST_SHOWN = 0.25
 RELEASED = 0.5  # of the aerosol in the share of the precipitation that evaporates, as in GEOS-Chem
 
 
-def turnover(formation: Real, water: Real, cloud_fraction: Real) -> Real:
+def turnover(formation: Real, water: Real, cloud_fraction: Real, least_water: Real = LEAST_WATER) -> Real:
     """Rate [s-1] at which cloud water becomes precipitation, from the cell's means [kg m-3 s-1, kg m-3]."""
-    rate = formation / np.maximum(water, np.maximum(cloud_fraction, 1e-3) * LEAST_WATER)
+    rate = formation / np.maximum(water, np.maximum(cloud_fraction, 1e-3) * least_water)
     return np.where(water == 0, 0, rate)
 
 
@@ -22,9 +23,25 @@ def convective_turnover(formation: Real) -> Real:
     return formation / CONVECTIVE_WATER
 
 
-def rate(in_droplets: Real, in_ice: Real, ice_share: Real, turnover: Real, cloud_fraction: Real) -> Real:
+def rate(
+    in_droplets: Real, in_ice: Real, ice_share: Real, droplet_loss: Real, ice_loss: Real, cloud_fraction: Real
+) -> Real:
     """Loss rate [s-1] of the cell's aerosol."""
-    return ((1 - ice_share) * in_droplets + ice_share * in_ice) * turnover * cloud_fraction
+    return ((1 - ice_share) * in_droplets * droplet_loss + ice_share * in_ice * ice_loss) * cloud_fraction
+
+
+def droplet_loss(collection: Real, own_flux: Real, true_flux: Real, turnover: Real, trust: Real) -> Real:
+    """The rate [s-1] at which droplets are lost: by `collection` as far as that is trusted, else by the `turnover`.
+
+    Collection goes with the flux. Hydrometeors that carry little of the true flux tell nothing of it.
+    """
+    scaled = collection * np.where(own_flux > 0, true_flux / own_flux, 1)
+    return np.where(own_flux < _LEAST_SHOWN * true_flux, turnover, turnover + trust * (scaled - turnover))
+
+
+def from_vapour(temperature: Real) -> Real:
+    """How far [1] the growth of precipitation has ceased to be a loss of droplets: ice grows fastest at -15 degC."""
+    return np.clip((FREEZING_POINT - temperature) / 15, 0, 1)
 
 
 def passing(lower: Real, upper: Real, released: float) -> Real:

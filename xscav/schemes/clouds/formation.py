@@ -1,4 +1,4 @@
-"""In-cloud removal: activated fraction × precipitation formed ÷ cloud water, in the cloudy share of a cell."""
+"""In-cloud removal: activated fraction × the rate at which cloud particles are lost, in the cloudy share of a cell."""
 
 import functools
 from collections.abc import Callable
@@ -10,25 +10,56 @@ import xarray as xr
 from xscav import lazy
 from xscav.fields.aerosol.inventory import Bin, Population
 from xscav.fields.derived.carried import condensate
+from xscav.fields.derived.hydrometeors import large_scale
 from xscav.fields.lookup import Inputs
 from xscav.fields.provenance import Problems
 from xscav.physics.air import hygroscopic, lognormal
 from xscav.physics.cloud import hydrometeors, rainout
+from xscav.physics.cloud.droplet_loss import MOST_IF_WRITTEN, before_the_step
 from xscav.schemes.sinks import AllBins, Sink
+from xscav.units import quantities
 
 Turnover: TypeAlias = Callable[[Inputs], xr.Variable]  # the rate [s-1] at which cloud water becomes precipitation
+Droplets: TypeAlias = Callable[[Inputs, xr.Variable], xr.Variable]
 
 
 def by_flux_growth(inputs: Inputs) -> xr.Variable:
     formed = inputs.get("precipitation_formation")
-    inputs.assume(f"a precipitating cloud holds at least {rainout.LEAST_WATER * 1e3:g} g m-3 of condensate")
-    return lazy.compiled(rainout.turnover, formed, condensate(inputs), inputs.get("cloud_fraction"))
+    given = inputs.option("least_cloud_water", f"{rainout.LEAST_WATER} kg m-3")
+    least = quantities.scalar(given, "kg m-3", "least_cloud_water", 0, 5e-3)
+    inputs.assume(f"a precipitating cloud holds at least {least * 1e3:g} g m-3 of condensate")
+    return lazy.compiled(rainout.turnover, formed, condensate(inputs), inputs.get("cloud_fraction"), constants=(least,))
+
+
+def by_droplet_loss(inputs: Inputs, turnover: xr.Variable) -> xr.Variable:
+    """In cold cloud, precipitation grows mostly from vapour, and takes few droplets with it."""
+    if (loss := inputs.find("droplet_loss")) is None:
+        inputs.assume("with no droplet_loss and no hydrometeors, droplets are lost as fast as the precipitation grows")
+        return turnover
+    if source := inputs.source("droplet_loss"):
+        if source.found_by == "keyword" or not inputs.has("time_step"):
+            return loss
+        inputs.assume("the model wrote its aerosol after each time_step's removal, and droplet_loss is raised for that")
+        return lazy.compiled(before_the_step, loss, inputs.get("time_step"), constants=(MOST_IF_WRITTEN,))
+    own, held = (lazy.add_up(each) for each in large_scale(inputs))
+    if inputs.has("rain_number"):
+        trust = inputs.constant(1)
+    else:
+        inputs.assume(
+            "the data has no rain_number to size the hydrometeors, so droplets are lost as the precipitation grows "
+            "above 0 degC, by collection below -15 degC, and by a blend between"
+        )
+        trust = lazy.apply(rainout.from_vapour, inputs.get("temperature"))
+    return lazy.compiled(rainout.droplet_loss, loss, own, held, turnover, trust)
 
 
 class Formation:
     """Aerosol inside cloud particles leaves as fast as the cloud's water turns into precipitation."""
 
-    def __init__(self, turnover: Turnover, inputs: Inputs, everything: AllBins) -> None:
+    def __init__(
+        self, turnover: Turnover, inputs: Inputs, everything: AllBins, droplets: Droplets | None = None
+    ) -> None:
+        """`droplets` gives their own rate of loss, if that is not the whole cloud's."""
         self.inputs, problems = inputs, Problems()
         problems.attempt(condensate, inputs)
         self.turnover = problems.attempt(turnover, inputs)
@@ -36,6 +67,7 @@ class Formation:
         ice = problems.attempt(self._ice_share)
         problems.raise_any()
         self.ice, self.cover = ice, inputs.get("cloud_fraction")
+        self.droplet_loss = self.turnover if droplets is None else droplets(inputs, self.turnover)
         if self.convective is not None:
             inputs.assume(f"convective cloud holds {rainout.CONVECTIVE_WATER * 1e3:g} g m-3 of condensate")
             self.convective = lazy.apply(rainout.convective_turnover, self.convective)
@@ -83,14 +115,15 @@ class Formation:
         if aerosol.cloud_borne is None or self.convective is not None:
             inside = (self.in_droplets(aerosol), self.in_ice(aerosol), self.ice)
         if aerosol.cloud_borne is None:
-            sinks = [Sink("large_scale", aerosol.concentration, rate(*inside, self.turnover, self.cover))]
+            sinks = [
+                Sink("large_scale", aerosol.concentration, rate(*inside, self.droplet_loss, self.turnover, self.cover))
+            ]
         else:
             self.inputs.assume("where the model has cloud-borne aerosol, large-scale cloud removes that and no other")
-            sinks = [Sink("large_scale", aerosol.cloud_borne, self.turnover)]
+            sinks = [Sink("large_scale", aerosol.cloud_borne, self.droplet_loss)]
         if self.convective is not None:
-            sinks.append(
-                Sink("convective", aerosol.concentration, rate(*inside, self.convective, self.inputs.constant(1)))
-            )
+            in_towers = rate(*inside, self.convective, self.convective, self.inputs.constant(1))
+            sinks.append(Sink("convective", aerosol.concentration, in_towers))
         return sinks
 
 

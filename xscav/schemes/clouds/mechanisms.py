@@ -13,11 +13,11 @@ from xscav.fields import droplets
 from xscav.fields.aerosol import particles
 from xscav.fields.aerosol.inventory import Bin
 from xscav.fields.derived import precipitation
-from xscav.fields.derived.carried import condensate
 from xscav.fields.lookup import Inputs
 from xscav.fields.provenance import Problems
 from xscav.physics.air import lognormal, normal
 from xscav.physics.cloud import chaumerliac1987, drops, rainout, warm_rain
+from xscav.schemes.clouds import formation
 from xscav.schemes.sinks import AllBins, Sink
 
 _BIN_WIDTH = 0.05  # a single size is given this spread, so that part of it can activate
@@ -54,9 +54,7 @@ class Mechanisms:
         inputs, cloud = self.inputs, self.cloud
         name = inputs.option("autoconversion", "khairoutdinov_kogan")
         if (autoconversion := choose("autoconversion", name, {**warm_rain.AUTOCONVERSION, "model": None})) is None:
-            inputs.assume("droplets become rain as fast as the model's precipitation forms")
-            fields = (inputs.get("precipitation_formation"), condensate(inputs), cloud.cover)
-            return {"nucleation": lazy.compiled(rainout.turnover, *fields)}
+            return {"nucleation": formation.by_droplet_loss(inputs, formation.by_flux_growth(inputs))}
         accretion = inputs.option("accretion", "long")
         inputs.assume(f"autoconversion follows {name} and accretion {accretion}, whatever the model's own microphysics")
         scheme = warm_rain.Scheme(autoconversion, choose("accretion", accretion, warm_rain.ACCRETION))

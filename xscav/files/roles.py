@@ -1,0 +1,96 @@
+"""What each collection is to the run. Opening one more file must not change how aerosol meets the weather."""
+
+import re
+from collections.abc import Hashable, Sequence
+
+from xscav.fields.vocabulary import VOCABULARY
+from xscav.files.grouping import Collection
+from xscav.files.headers import File
+from xscav.models import marks
+from xscav.models.profile import is_aerosol
+
+_STANDARD_NAMES = {name for term in VOCABULARY.values() for name in term.standard_names}
+
+
+def of_the_grid(files: Sequence[File]) -> tuple[list[File], list[str]]:
+    """The files but for those that the profile knows to lie elsewhere, as a boundary's do; and a note of that."""
+    kept = [file for file in files if not file.is_other] or list(files)
+    names = [file.path.name for file in files if file not in kept]
+    listed = ", ".join(names[:5]) + " and others" * (len(names) > 5)
+    return kept, [f"{listed}: left out, as no fields of the run's own cells and times"] * bool(names)
+
+
+def aerosol_in(collection: Collection) -> set[Hashable]:
+    variables = collection.ds.data_vars.variables
+    return {name for name, each in variables.items() if is_aerosol(name, each, collection.first.profile)}
+
+
+def holds_deposition(collection: Collection) -> bool:
+    patterns = [entry["variables"] for entry in collection.first.profile.deposition]
+    return any(
+        "deposition_of" in variable.attrs or any(re.fullmatch(each, str(name)) for each in patterns)
+        for name, variable in collection.ds.data_vars.variables.items()
+    )
+
+
+def _holds_weather(collection: Collection, dim: Hashable) -> bool:
+    entries = [entry for each in collection.first.profile.fields.values() for entry in each]
+    known = {name for entry in entries for name in (entry.get("variable"), *entry.get("sum", ()))} | set(VOCABULARY)
+    return any(
+        dim in variable.dims and (name in known or variable.attrs.get("standard_name") in _STANDARD_NAMES)
+        for name, variable in collection.ds.data_vars.variables.items()
+    )
+
+
+def drop_copies(collections: Sequence[Collection]) -> None:
+    """A chemistry model may repeat some of the weather beside its aerosol."""
+    originals = {n for each in collections for n, v in each.ds.variables.items() if marks.COPY not in v.attrs}
+    for each in collections:
+        each.ds = each.ds.drop_vars(
+            [n for n, v in each.ds.variables.items() if marks.COPY in v.attrs and n in originals]
+        )
+
+
+def set_aside_twins(collections: Sequence[Collection], dim: Hashable) -> list[str]:
+    """Of a run's instants and means under the same names, the fuller keep the names. Gives notes of that."""
+    notes = []
+    for means in (each for each in collections if marks.AVERAGED in each.ds.attrs):
+        twins = (c for c in collections if marks.AVERAGED not in c.ds.attrs and _shared(c, means, dim))
+        if (instants := max(twins, key=lambda each: _shared(each, means, dim), default=None)) is None:
+            continue
+        lesser, prefix = (instants, "instant_") if _fullness(means) > _fullness(instants) else (means, "mean_")
+        level = means.first.profile.vertical.get("level")
+        if isinstance(level, str) and level in lesser.ds.dims and _fullness(means)[0] != _fullness(instants)[0]:
+            lesser.ds = lesser.ds.rename_dims({level: prefix + level})
+        timed = [name for name, each in lesser.ds.data_vars.variables.items() if dim in each.dims]
+        lesser.ds, lesser.is_aside = lesser.ds.rename_vars({name: f"{prefix}{name}" for name in timed}), True
+        notes.append(f"the variables of {lesser.first.path.name} and its like are named {prefix}*, and are not used")
+    return notes
+
+
+def _shared(one: Collection, other: Collection, dim: Hashable) -> int:
+    variables = one.ds.data_vars.variables.items()
+    return sum(name in other.ds and dim in each.dims and marks.COPY not in each.attrs for name, each in variables)
+
+
+def _fullness(collection: Collection) -> tuple[int, int]:
+    level = collection.first.profile.vertical.get("level")
+    return collection.ds.sizes.get(level, 1) if isinstance(level, str) else 1, len(aerosol_in(collection))
+
+
+def bystanders(collections: Sequence[Collection], dim: Hashable) -> list[Collection]:
+    """Means that leave the times of instantaneous aerosol as they are, since no scheme reads them."""
+    if not any(
+        each.axis and each.axis.bounds is None and len(each.axis.stamps) > 1 and aerosol_in(each)
+        for each in collections
+    ):
+        return []
+    means = [each for each in collections if each.axis and each.axis.bounds is not None]
+    idle = [
+        each
+        for each in means
+        if (each.is_aside or marks.AVERAGED in each.ds.attrs or holds_deposition(each))
+        and not aerosol_in(each)
+        and not _holds_weather(each, dim)
+    ]
+    return idle if len(idle) == len(means) else []

@@ -1,0 +1,1 @@
+"""Host models' own schemes, each an ordinary entry in its registry."""

@@ -1,0 +1,142 @@
+"""CMAQ's resolved and convective cloud on the grid.
+
+A layer may be emptied within ten minutes, so each step of the output is taken in parts. The weather is linear between
+the stamps and the aerosol geometric, while the precipitation is held, as the model holds it.
+"""
+
+import functools
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xscav import lazy
+from xscav.fields import pairing
+from xscav.fields.aerosol.inventory import Bin
+from xscav.fields.derived.carried import excess
+from xscav.fields.lookup import Inputs
+from xscav.fields.provenance import Problems
+from xscav.physics.cloud import cmaq_convective, cmaq_resolved
+from xscav.physics.cloud.cmaq_convective import Sounding, Storm
+from xscav.schemes.sinks import AllBins, Sink
+
+_RESOLVED_PARTS, _CONVECTIVE_PARTS = 12, 3
+_PART = "_part"
+_AITKEN = ("I", "made_i")
+_WATERS = ("cloud_water", "cloud_ice", "rain_water", "snow_water", "graupel")
+_SOUNDING = ("temperature", "pressure", "specific_humidity", "air_density", "height", "layer_thickness")
+
+
+class CmaqCloud:
+    def __init__(self, inputs: Inputs, everything: AllBins) -> None:
+        self.inputs, problems = inputs, Problems()
+        problems.attempt(inputs.require, "cloud_water", "rain_water", "air_density", "layer_thickness")
+        total, convective = problems.attempt(self._rain, "precipitation"), None
+        if inputs.has("convective_precipitation"):
+            convective = problems.attempt(self._rain, "convective_precipitation")
+            sounding = problems.attempt(inputs.require, *_SOUNDING)
+        problems.raise_any()
+        self.stepped = not inputs.time.holds_means and inputs.time.dim is not None
+        if self.stepped:
+            inputs.mark_interval_means()
+            inputs.assume(
+                f"CMAQ's cloud acts in {_RESOLVED_PARTS} parts of each step, on aerosol interpolated geometrically"
+            )
+        self.density, self.thickness = inputs.require("air_density", "layer_thickness")
+        waters = [inputs.get(name) if inputs.has(name) else inputs.constant(0) for name in _WATERS]
+        resolved = total if convective is None else lazy.apply(excess, total, convective)
+        state = [*waters, self.density, self.thickness]
+        self.resolved = self._in_parts(_resolved, {_PART: _RESOLVED_PARTS}, resolved, state)
+        if convective is None:
+            inputs.assume("the data has no convective_precipitation, so all precipitation is resolved")
+            self.storms = None
+        else:
+            self.storms = self._in_parts(_storms, {"_state": 3, _PART: _CONVECTIVE_PARTS}, convective, sounding)
+
+    def _rain(self, name: str) -> xr.Variable:
+        """Its mean over the step that ends at each stamp."""
+        with self.inputs.recording(f"{name} over each step") as record:
+            rate = self.inputs.get(name)
+        return rate if record.holds_step_means() else pairing.over_steps(self.inputs, rate)
+
+    def _both_ends(self, *fields: xr.Variable) -> list[xr.Variable]:
+        return [*(lazy.previous(each, self.inputs.time.dim) if self.stepped else each for each in fields), *fields]
+
+    def _in_parts(self, function: Any, new: Any, rain: xr.Variable, state: list[xr.Variable]) -> xr.Variable:
+        return self.inputs.vertical.in_column(function, rain, *self._both_ends(*state), new=new)
+
+    def sinks(self, aerosol: Bin) -> list[Sink]:
+        if aerosol.size in _AITKEN:
+            self.inputs.assume("the Aitken mode has no wet deposition of its own: what CMAQ's droplets catch becomes J")
+            return [Sink("large_scale", aerosol.concentration, self.thickness * 0, releases=False)]
+        mass = lazy.add_up([each for each in (aerosol.concentration, aerosol.cloud_borne) if each is not None])
+        ends = self._both_ends(mass)
+        dims = (_PART, *(dim for dim in lazy.merged_dims(self.resolved, mass) if dim != _PART))
+        loss = lazy.apply(_resolved_loss, self.resolved, *ends, self.thickness, dims=dims, drop=(_PART,))
+        rate = lazy.apply(np.divide, self.resolved.mean(_PART, skipna=False), self.thickness)
+        sinks = [Sink("large_scale", mass, rate, loss, releases=False)]
+        if self.storms is not None:
+            state = [
+                self.storms.isel({"_state": n, _PART: part}) for part in range(_CONVECTIVE_PARTS) for n in range(3)
+            ]
+            fields = (self.thickness, *ends, *self._both_ends(self.density), *state)
+            loss = self.inputs.vertical.in_column(_convective_loss, *fields)
+            rate = lazy.add_up(state[::3]) / (_CONVECTIVE_PARTS * self.density * self.thickness)
+            sinks.append(Sink("convective", mass, rate, loss, releases=False))
+        return sinks
+
+
+def _middles(count: int) -> list[float]:
+    return [(part + 0.5) / count for part in range(count)]
+
+
+def _between(ends: list[Any], share: float) -> list[Any]:
+    half = len(ends) // 2
+    return [before + share * (after - before) for before, after in zip(ends[:half], ends[half:], strict=True)]
+
+
+def _resolved(rain: Any, *ends: Any) -> Any:
+    """The depth of air [m s-1] that each layer has cleaned in each part."""
+    out, wet = np.zeros((_RESOLVED_PARTS, *rain.shape), ends[-1].dtype), rain[0] != 0
+    columns = [each[:, wet] for each in ends]
+    for part, share in enumerate(_middles(_RESOLVED_PARTS)):
+        state = _between(columns, share)
+        out[part][:, wet] = cmaq_resolved.turnover(rain[0][wet], *state) * state[-1]
+    return out
+
+
+def _geometric(before: Any, after: Any, share: float) -> Any:
+    """Linear where an end is zero."""
+    return np.where((before > 0) & (after > 0), before ** (1 - share) * after**share, before + share * (after - before))
+
+
+def _resolved_loss(depths: Any, before: Any, after: Any, thickness: Any) -> Any:
+    before, after, thickness, first = np.broadcast_arrays(before[0], after[0], thickness[0], depths[0])
+    loss, acts = 0 * (before + after + first), np.broadcast_to(depths.any(axis=0), first.shape)
+    ends = before[acts], after[acts]
+    parts = zip(depths, _middles(len(depths)), strict=True)
+    cleaned = sum(np.broadcast_to(depth, acts.shape)[acts] * _geometric(*ends, share) for depth, share in parts)
+    loss[acts] = cleaned / (len(depths) * thickness[acts])
+    return loss
+
+
+def _storms(rain: Any, *ends: Any) -> Any:
+    out = np.zeros((3, _CONVECTIVE_PARTS, *rain.shape), ends[-1].dtype)
+    wet = rain[0] >= cmaq_convective.LEAST_RAIN
+    columns = [each[:, wet].astype(float) for each in ends]
+    for part, share in enumerate(_middles(_CONVECTIVE_PARTS) if wet.any() else ()):
+        air = Sounding(*_between(columns, share))
+        found = cmaq_convective.storm(rain[0][wet], air._replace(humidity=air.humidity / (1 - air.humidity)))
+        for state, values in zip(out[:, part], found, strict=True):
+            state[:, wet] = values + 0 * sum(air)  # missing weather is not a clear sky
+    out[0] += 0 * rain
+    return out
+
+
+def _convective_loss(thickness: Any, before: Any, after: Any, air_before: Any, air_after: Any, *state: Any) -> Any:
+    loss, wet = np.zeros_like(after), functools.reduce(np.logical_or, (each.any(axis=0) for each in state[::3]))
+    ratios = before[:, wet] / air_before[:, wet], after[:, wet] / air_after[:, wet]
+    for part, share in enumerate(_middles(_CONVECTIVE_PARTS)):
+        cloud = Storm(*(each[:, wet] for each in state[3 * part : 3 * part + 3]))
+        loss[:, wet] += cmaq_convective.flux(_geometric(*ratios, share), cloud)
+    return loss / (_CONVECTIVE_PARTS * thickness)
