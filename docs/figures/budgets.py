@@ -23,7 +23,7 @@ def real_budgets(folder, **floor):
     hours = np.datetime64("2005-01-01T00") + np.arange(chemistry.sizes["Time"]).astype("m8[h]")
     gaps = {"relative_humidity": "80 %", "convective_precipitation": "0 mm/h", "latitude": "40 degrees_north"}
     return {
-        "GEOS-Chem": opened("geoschem/ts.20160102*", "merra2/*0102*").scav.budget(land_use="crops", **floor),
+        "GEOS-Chem": opened("geoschem/ts.20160102*", "merra2/*0102*").scav.budget(**floor),
         "E3SM": opened("e3sm/*").scav.budget(processes="wet", cell_area="12000 km2", **floor),
         "WRF-Chem": chemistry.assign_coords(Time=hours.astype("M8[s]")).scav.budget(**gaps, **floor),
     }

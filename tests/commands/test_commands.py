@@ -101,6 +101,7 @@ def test_the_recipes_that_need_no_files(xscav_command, recipe):
         ("era5", ["era5/SURF*"], 0.05, 30),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*SOAGC")
 def test_the_model_recipes_on_real_files(xscav_command, shared, recipe, patterns, shortest, longest):
     for path in (path for pattern in patterns for path in (shared / "model_output").glob(pattern)):
         shutil.copyfile(path, Path("recipes", path.name))
@@ -209,7 +210,7 @@ def test_names_stay_text_in_a_spreadsheet(xscav_command):
 
 
 def test_errors_are_short_unless_asked(xscav_command):
-    xscav.sample_dataset().drop_vars("land_use").to_netcdf("bare.nc")
+    xscav.sample_dataset().drop_vars("friction_velocity").to_netcdf("bare.nc")
     assert "--set name=value" in xscav_command("dry", "bare.nc", status=1)
     done = subprocess.run(
         [sys.executable, "-m", "xscav", "wet", "none.nc", "--traceback"], capture_output=True, text=True, check=False

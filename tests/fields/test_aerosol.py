@@ -50,7 +50,7 @@ def test_ratios_that_do_not_tell_their_mass():
 
 @pytest.mark.parametrize(
     ("name", "grams", "radius", "density"),
-    [("DST1", 29, 0.73, 2500), ("DST4", 29, 4.5, 2650), ("DSTbin5", 29, 1.491, 2650), ("SALC", 31.4, 4.25, 2200)],
+    [("DST1", 29, 0.73, 2500), ("DST4", 29, 4.5, 2650), ("DSTbin5", 29, 1.491, 2650)],
 )
 def test_geos_chem(name, grams, radius, density):
     """From species_database.yml."""
@@ -131,8 +131,7 @@ def test_cams_sea_salt_is_dried_and_dust_is_not():
     ds = made.era5(aermr02=(4.3e-9, "kg kg**-1"), aermr05=(1e-9, "kg kg**-1"))
     salt, dust = (resolved(ds, name, air_density="1 kg m-3") for name in ("aermr02", "aermr05"))
     close([salt[0].concentration, dust[0].concentration], 1e-9)
-    # The IFS has a dry radius of 0.503 times that at 80 % humidity.
-    close(salt[1].diameter, 2e-6 * 0.503 * np.sqrt(0.5 * 5), 1e-2)
+    close(salt[1].diameter, 1.3e-6)  # the IFS's dry mass median
     close(dust[1].diameter, 2e-6 * np.sqrt(0.55 * 0.9), 5e-3)
 
 

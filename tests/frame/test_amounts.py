@@ -117,12 +117,12 @@ def test_a_total_does_not_depend_on_the_output_interval(every):
     totals = np.array([0, 1, 1, 4, 4.5, 9, 11])
     ds = wrf(range(0, 7, every), totals[::every])
     close(np.nansum(mm_per_hour(ds)) * every, 11)
-    add(ds, made.WRF_GROUND, drydep_1=(1e-6 * totals[::every], "kg/m2"))
+    add(ds, made.WRF_GROUND, drydep_1=(1e-6 * totals[::every], "kg/m2"), graset_1=(0, "kg/m2"))
     close(ds.scav.budget()["model_dry"], 11e-6 * 6 * (1e4 / 1.25) ** 2)
 
 
 def test_the_keyword_leaves_the_models_own_deposition_alone():
-    ds = add(wrf(), made.WRF_GROUND, drydep_1=([1e-6, 2e-6, 3e-6], "kg/m2"))
+    ds = add(wrf(), made.WRF_GROUND, drydep_1=([1e-6, 2e-6, 3e-6], "kg/m2"), graset_1=(0, "kg/m2"))
     close(ds.scav.budget(accumulation="1h")["model_dry"], 2e-6 * 6 * (1e4 / 1.25) ** 2)
 
 

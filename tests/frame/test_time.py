@@ -55,6 +55,7 @@ def test_one_month_alone_or_one_a_year(stamp):
 def test_cam_stamps_a_month_at_its_end(calendar, lengths, tmp_path):
     edges = months(calendar=calendar)
     ds = globe(edges, stamps=edges[1:]).rename(wetso4="so4_a1DDF").assign_attrs(source="CAM")
+    ds["so4_c1DDF"] = xr.zeros_like(ds["so4_a1DDF"])
     for each in (ds, unbounded(ds), unbounded(opened(tmp_path, ds))):
         found = each.scav.budget(freq="MS")
         close(found["duration"] / DAY, lengths)

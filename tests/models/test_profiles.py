@@ -203,7 +203,13 @@ def test_part_of_the_geos_levels_without_ap_and_bp():
 def test_geos_chem_state_met_and_own_deposition(tmp_path):
     met = history([0, 1], 2, Met_PMID=([[950, 800]], "hPa"), Met_BXHEIGHT=(500, "m"), Met_RH=(80, "%"))
     add(met, made.GROUND, Met_PRECTOT=(24, "mm day-1"), Met_TS=(285, "K"), Met_AREAM2=(1e8, "m2"))
-    loss = history([0, 1], 2, WetLossLS_SO4=([[3, -1]], "kg s-1"), SpeciesConcVV_SO4=(1e-9, "mol mol-1 dry"))
+    loss = history(
+        [0, 1],
+        2,
+        WetLossLS_SO4=([[3, -1]], "kg s-1"),
+        WetLossConv_SO4=(0, "kg s-1"),
+        SpeciesConcVV_SO4=(1e-9, "mol mol-1 dry"),
+    )
     ds = opened(tmp_path, met, add(loss, made.GROUND, DryDep_SO4=(6.02214076e9, "molec cm-2 s-1")))
     close(mm_per_hour(ds), 1)
     close(series(ds, "pressure"), [95000, 80000])
@@ -217,7 +223,12 @@ def test_geos_chem_state_met_and_own_deposition(tmp_path):
 def test_geos_chem_monthly_means_have_each_months_length(tmp_path):
     months = np.array(["2021-01", "2021-02"], "M8[ns]")
     parts = [
-        add(history([month], 2, WetLossLS_SO4=(0.5, "kg s-1")), made.GROUND[1:], AREA=(1, "m2")) for month in months
+        add(
+            history([month], 2, WetLossLS_SO4=(0.5, "kg s-1"), WetLossConv_SO4=(0, "kg s-1")),
+            made.GROUND[1:],
+            AREA=(1, "m2"),
+        )
+        for month in months
     ]
     for ds in (opened(tmp_path, *parts), xr.concat(parts, "time", data_vars="minimal")):
         close(ds.scav.budget(freq="MS")["model_wet"].squeeze(), 6 * 86400 * np.array([31, 28]))
@@ -267,8 +278,7 @@ def test_era5(tmp_path, new):
     close(series(ds, "sensible_heat_flux", accumulation="1h"), 100)
     close(series(ds, "obukhov_length", accumulation="1h"), -3.5 * 95000 * 0.5**3 / (0.4 * G * 100))
     close(series(ds, "layer_thickness") * series(ds, "air_density") * G, [10000, 10000, 0])  # 1000 hPa is underground
-    with pytest.raises(InputError, match="Pass land_use="):
-        ds.scav.dry_vd("1 um", accumulation="1h")
+    assert "built-in map" in ds.scav.dry_vd("1 um", accumulation="1h").attrs["input_land_use"]
 
 
 def test_era5_layouts_join(tmp_path):
@@ -294,7 +304,7 @@ def test_era5_with_era5t_and_model_levels():
     with pytest.raises(InputError, match="combine_first"):
         series(era5(tp=(0, "m")).expand_dims(expver=[1, 5]))
     with pytest.raises(InputError, match="Pass pressure="):
-        series(era5(t=(280, "K"), sp=(1e5, "Pa")).expand_dims(model_level=[136, 137], axis=1), "pressure")
+        series(era5(t=(280, "K"), sp=(1e5, "Pa")).expand_dims(model_level=[90, 91], axis=1), "pressure")
 
 
 def test_cams_forecast(tmp_path):

@@ -199,8 +199,7 @@ def test_geos_chem_time_series_with_merra2(files, merra):
     close(resolved(ds, "DST2")[0].concentration[1:8], expected, 2e-5)
     on_47, on_72 = ((field(each, "layer_thickness") * field(each, "air_density")).sum(axis=1) for each in (ds, merra))
     close(on_47, on_72)  # merging levels keeps the air's mass
-    with pytest.raises(InputError, match="Pass land_use="):
-        ds.scav.dry_vd("1 um")
+    assert "built-in map" in ds.scav.dry_vd("1 um").attrs["input_land_use"]
 
 
 @OPENERS
@@ -237,8 +236,7 @@ def test_era5_snowy_month(files, how):
         ds.scav.wet_lambda("1 um")
     close(field(ds, "snow", accumulation="1h"), amount.clip(0) / 3.6 * (temperature < 273.1499), atol=1e-15)
     close(field(ds, "sensible_heat_flux"), -flux)
-    with pytest.raises(InputError, match="Pass land_use="):
-        ds.scav.dry_vd("1 um")
+    assert "built-in map" in ds.scav.dry_vd("1 um").attrs["input_land_use"]
 
 
 def test_era5_months_that_are_packed_differently(files):

@@ -109,7 +109,8 @@ def test_gchps_cubed_sphere(model):
 
 @pytest.mark.filterwarnings("ignore:.*(gap|missing)")
 def test_the_cams_regional_ensemble_has_its_date_in_words(model):
-    found = model("cams_regional/*").scav.budget(Species("pm2p5_so4_conc", **SIZE), processes="dry", **AIR)
+    with pytest.warns(AssumptionWarning, match="stay dry"):
+        found = model("cams_regional/*").scav.budget(Species("pm2p5_so4_conc", **SIZE), processes="dry", **AIR)
     assert (found.attrs["time_coverage_start"], found["duration"]) == ("2025-07-01T00:00:00", 455 * 3600)
     assert found["dry"] > 0
 
@@ -198,7 +199,6 @@ def test_a_tower_with_two_air_temperatures(model):
     ("pattern", "species", "words"),
     [
         ("hysplit/*", Species("ASH", **SIZE), "has no units"),
-        ("merra2/*tavgM*", X, "needs times"),
         ("emep/*", X, "a header without data"),
         ("era5land/zip/*", X, "a zip archive"),
     ],

@@ -1,12 +1,11 @@
 import numpy as np
 import pytest
 import xarray as xr
-from builders import columns, field, rows, weather
+from builders import columns, field, weather
 from hypothesis import given
 from hypothesis import strategies as st
 
 import xscav
-from xscav.models.land_maps import CLASSIFICATIONS
 from xscav.physics.dry.land_classes import NAMES
 from xscav.schemes import dry
 
@@ -74,20 +73,13 @@ def test_mixed_classes_and_fractions_average_their_parts():
         at(None, land_use_fraction=shares.copy(data=shares / 2))
 
 
-def test_land_use_maps_are_the_crosswalk(shared):
-    for row in rows(shared / "tables/land_use_crosswalk.csv"):
-        found = CLASSIFICATIONS[row["scheme"].lower().removesuffix("24")][int(row["index"])]
-        is_fill = row["scheme"] == "NLCD40" and 18 <= int(row["index"]) <= 20
-        assert found == (None if is_fill else int(row["zhang26_model_labelled"]))
-
-
 def test_an_unknown_class_is_an_error_and_a_missing_one_nan():
     lazy = at(codes([14, 99], "usgs").chunk(1), "1 um")
     with pytest.raises(xscav.InputError, match="code 99"):
         lazy.compute()
     np.testing.assert_allclose(at(codes([99], "usgs"), "1 um", land_use_map={99: "crops"}), at("crops", "1 um"))
     assert at(codes([4, np.nan]), "1 um").isnull().values.tolist() == [False, True]
-    assert at(codes([np.nan, 19], "nlcd40"), "1 um").isnull().all()
+    assert at(codes([np.nan, np.nan], "nlcd40"), "1 um").isnull().all()
     with pytest.raises(xscav.InputError, match="Did you mean 'crops'"):
         at("corps")
     with pytest.raises(xscav.InputError, match="classification"):

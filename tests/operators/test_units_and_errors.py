@@ -85,7 +85,7 @@ def test_an_elements_mass_is_told_from_siemens_and_newtons():
     ("name", "text"),
     [
         ("specific_humidity", "ppbv"),
-        ("so2", "kg kg-1"),
+        ("so2", "kg m-2"),
         ("snow_cover", "degrees"),
         ("friction_velocity", "m"),
         ("friction_velocity", "XXX"),
@@ -146,7 +146,7 @@ def test_quantities_of_any_registry_and_no_bare_numbers():
 
 
 def test_all_bad_inputs_come_in_one_error():
-    ds = weather().drop_vars(["friction_velocity", "land_use"])
+    ds = weather().drop_vars(["friction_velocity", "land_use"]).drop_vars("lon", errors="ignore")
     ds["surface_pressure"].attrs["units"] = "m"
     with pytest.raises(xscav.InputError) as error:
         ds.scav.dry_vd(1)

@@ -14,6 +14,7 @@ ASH = xscav.Species("10 ug m-3", name="ash", diameter="3 um", density="2000 kg m
 SIZES = ["0.1 um", "1 um", "10 um"]
 SLAB = {"processes": ["dry", "below_cloud"], "layer_thickness": "1 km", "land_use": "crops"}
 MINE = SLAB | {"season": 6}  # its first mean ends on 1 June, and 0.1.0 wrongly gave that hour of May June's leaves
+GRASSLAND = {7: "short grass"}  # 0.1.0's own class for this code; the published map has long grass
 
 
 def _parameters(call):
@@ -84,7 +85,12 @@ def total(ds, field, **keywords):
 # By name: (the saved Dataset, the call)
 OPENED = {
     "wrf precipitation": ("wrf", lambda ds: total(ds, "precipitation")),
-    "wrf budget": ("wrf", lambda ds: lines(ds.scav.budget(processes="dry"), "dry", "burden", "model_dry", "duration")),
+    "wrf budget": (
+        "wrf",
+        lambda ds: lines(
+            ds.scav.budget(processes="dry", land_use_map=GRASSLAND), "dry", "burden", "model_dry", "duration"
+        ),
+    ),
     "cmaq precipitation": ("cmaq", lambda ds: total(ds, "precipitation")),
     "cmaq budget": ("cmaq", lambda ds: lines(ds.scav.budget(processes="dry"), "dry", "model_dry", "duration")),
     "geos budget": ("geos", lambda ds: lines(ds.scav.budget(ASH, **SLAB), "dry", "below_cloud", "duration")),

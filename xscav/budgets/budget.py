@@ -75,7 +75,7 @@ def _table(inputs: Inputs, selection: Selection, options: Options, request: Requ
     has_aerosol = catalogue.known(inputs) or any(isinstance(each, Species) or each in inputs.ds for each in named)
     own_only = bool(own) and not (options.processes and has_aerosol)
     removal = None if own_only else problems.attempt(prepare, inputs, selection, options)
-    theirs = own_rows.chosen(inputs, own, selection) if own_only else {}
+    theirs = own_rows.chosen(inputs, own, selection, options.element) if own_only else {}
     held = (
         [each.entry["variable"] for each in removal.species] if removal else [v for name in theirs for v in own[name]]
     )
@@ -92,7 +92,7 @@ def _lines(
 ) -> dict[str, xr.Variable]:
     """`over_all` are the sums over the domain, by which the wet lines are judged."""
     sums = [[_summary(cell) for cell in row] for row in table.integrated(integrals)]
-    for name in {name for cell in sums[0] for name in cell if name in _OTHERS}:
+    for name in (name for name in _OTHERS if any(name in cell for cell in sums[0])):
         example = next(cell[name] for cell in sums[0] if name in cell)
         for cell in (cell for row in sums for cell in row):
             cell.setdefault(name, example * np.nan)

@@ -24,6 +24,7 @@ from xscav.units import unit_strings
 _FLUX = Term("kg m-2 s-1", "a deposition flux", "1 ug m-2 s-1", -1, 1, amount=True)
 _TOTAL = Term("kg m-2 s-1", "a deposition flux", "1 ug m-2 s-1", -1e-9, 1, 0, amount=True)
 _PER_CELL = Term("kg s-1", "a cell's loss", "1 kg s-1", -1e12, 1e12)
+_MOLES = ("mol m-2 s-1", "mol m-2")
 _RESOLVED = f"{slots.WET} holds the wet loss of aerosol to resolved cloud, without the gases and the cumulus scheme"
 
 
@@ -66,12 +67,12 @@ def fluxes(inputs: Inputs, variables: dict[str, Entry], species: Entry) -> dict[
             with inputs.recording(f"model_{process}_{species['name']}") as record:
                 parts = [_flux(inputs, name, entry, species) for name, entry in chosen.items()]
                 record.source = " + ".join(map(repr, chosen))
-            counted = {e.get("element") or _counted(inputs, n) for n, e in chosen.items()}
-            if len(counted) > 1:
+            elements = {counted(inputs, *each) for each in chosen.items()}
+            if len(elements) > 1:
                 raise InputError(
                     f"{' and '.join(map(repr, chosen))} count the mass of different things. Give them one unit."
                 )
-            (element,) = counted
+            (element,) = elements
             found[f"model_{process}"] = OwnFlux(lazy.add_up(parts), record.holds_step_means(), element)
     if "model_convective" in found and "model_wet" not in found:
         inputs.assume(
@@ -83,15 +84,24 @@ def fluxes(inputs: Inputs, variables: dict[str, Entry], species: Entry) -> dict[
 
 
 def _whole(inputs: Inputs, variables: dict[str, Entry]) -> dict[str, Entry]:
-    """Without those that the profile knows to hold only a part."""
+    """Without those that the profile knows to hold only a part; and with a warning if some of a sum are absent."""
     whole = {name: entry for name, entry in variables.items() if "partial" not in entry}
     for entry in () if whole else variables.values():
         inputs.assume(f"the model's own {entry['process']} deposition is left out: {entry['partial']}", warn=True)
+    if lacking := sorted({each for entry in whole.values() for each in entry.get("lacks", ())}):
+        kind, names = next(iter(whole.values()))["process"], (re.sub(r"\\\d", "*", each) for each in lacking)
+        inputs.assume(f"the model's own {kind} deposition is partial: the data lacks {' and '.join(names)}", warn=True)
     return whole
 
 
-def _counted(inputs: Inputs, name: str) -> str | None:
-    return None if name == slots.WET else inventory.counted_as(inputs.ds[name].attrs)
+def counts_moles(inputs: Inputs, name: str) -> bool:
+    text = str(inputs.ds.variables[name].attrs.get("units", ""))
+    return any(unit_strings.converts(text, moles) is not None for moles in _MOLES)
+
+
+def counted(inputs: Inputs, name: str, entry: Entry) -> str | None:
+    """The element whose mass a variable counts; None for the whole species's."""
+    return entry.get("element") or (None if name == slots.WET else inventory.counted_as(inputs.ds[name].attrs))
 
 
 def _values(inputs: Inputs, name: str, entry: Entry) -> xr.Variable:
@@ -117,7 +127,7 @@ def _judge_filled(what: str, cause: str, largest: Any) -> Verdict:
 def _flux(inputs: Inputs, name: str, entry: Entry, species: Entry) -> xr.Variable:
     variable = _values(inputs, name, entry)
     text, scale = str(variable.attrs.get("units", "")), entry.get("scale", 1.0)
-    for moles in ("mol m-2 s-1", "mol m-2"):
+    for moles in _MOLES:
         if (factor := unit_strings.converts(text, moles)) is not None:
             scale *= factor * inventory.molar_mass(species, repr(name), text)
             variable.attrs["units"] = moles.replace("mol", "kg")

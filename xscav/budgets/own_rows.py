@@ -1,7 +1,7 @@
 """The model's own deposition as lines of a budget, always in the same mass as the lines beside it."""
 
 import fnmatch
-from typing import Any
+import re
 
 from xscav.budgets import deposition, own_deposition
 from xscav.budgets.integration import Series
@@ -10,8 +10,10 @@ from xscav.errors import InputError, one_of
 from xscav.fields.aerosol import catalogue, inventory
 from xscav.fields.aerosol.catalogue import Entry, Selection, Species
 from xscav.fields.lookup import Inputs
+from xscav.models import gases
 
 Row = dict[str, Series]
+Variables = dict[str, dict[str, Entry]]  # by species, then by variable
 
 
 def beside(inputs: Inputs, variables: dict[str, Entry], species: Entry, counted: str | None) -> Row:
@@ -39,31 +41,80 @@ def _row(inputs: Inputs, fluxes: dict[str, OwnFlux], species: Entry, counted: st
     return row
 
 
-def chosen(inputs: Inputs, own: dict[str, Any], selection: Selection) -> dict[str, Entry]:
-    """The species of a budget of nothing but the model's own deposition, with what is known of each."""
+def chosen(inputs: Inputs, own: Variables, selection: Selection, element: str | None) -> dict[str, Entry]:
+    """The species of a budget of nothing but the model's own deposition, with what is known of each.
+
+    Gases count if they are named, or towards an element.
+    """
     items = [selection or "*"] if isinstance(selection, str | Species | None) else selection
     known = {entry["name"]: entry for entry in catalogue.known(inputs).values()}
     found = {}
-    for name in own:
+    for name, variables in own.items():
+        first = next(iter(variables.values()))
+        base = catalogue.with_substance({"substance": first["substance"]}) if "substance" in first else {}
         for item in items:
-            if fnmatch.fnmatchcase(name, str(getattr(item, "variable", item))):
+            pattern = str(getattr(item, "variable", item))
+            if fnmatch.fnmatchcase(name, pattern) and (element or pattern != "*" or not first.get("gas")):
                 given = {k: v for k, v in vars(item).items() if v is not None} if isinstance(item, Species) else {}
-                found[name] = {**catalogue.by_name(inputs, name), **known.get(name, {}), **given, "name": name}
+                found[name] = {**(base or catalogue.by_name(inputs, name)), **known.get(name, {}), **given}
+                found[name] |= {"name": name, "is_named": pattern == name}
     return found
 
 
-def alone(inputs: Inputs, own: dict[str, Any], species: dict[str, Entry], element: str | None) -> list[Row]:
+def _once_each(inputs: Inputs, own: Variables, species: dict[str, Entry]) -> Variables:
+    """Without what a sum of the same process holds already, unless it was asked for by name."""
+    sums = [(name, entry) for name in species for entry in own[name].values() if "includes" in entry]
+
+    def is_included(name: str, process: str) -> bool:
+        holders = (other for other, e in sums if e["process"] == process and re.fullmatch(e["includes"], name))
+        return not species[name]["is_named"] and any(other != name for other in holders)
+
+    kept = {name: {v: e for v, e in own[name].items() if not is_included(name, e["process"])} for name in species}
+    if parts := [variable for name in species for variable in own[name] if variable not in kept[name]]:
+        inputs.assume(f"{', '.join(parts)}: left out, as parts of the sums that are counted")
+    return {name: variables for name, variables in kept.items() if variables}
+
+
+def _countable(inputs: Inputs, own: Variables, species: dict[str, Entry], element: str | None) -> list[str]:
+    """The species whose mass, or whose share of the element, can be told. It warns of those that may be missed."""
+    kept, unknown = [], []
+    for name, variables in own.items():
+        entry = species[name]
+        counted = {own_deposition.counted(inputs, *each) for each in variables.items()}
+        if element is None:
+            in_moles = any(own_deposition.counts_moles(inputs, each) for each in variables)
+            fits = "molar_mass" in entry or entry["is_named"] or not in_moles
+        else:
+            fits = element in counted or inventory.ELEMENTS[element] in entry
+        if fits:
+            kept.append(name)
+        elif element is None or not (any(counted) or "density" in entry or gases.is_known(name)):
+            unknown.append(name)
+    if unknown:
+        key, example = (inventory.ELEMENTS[element], "0.3") if element else ("molar_mass", "'64 g/mol'")
+        inputs.assume(
+            f"the model's own deposition of {', '.join(unknown)} is left out, since their {key} is not known. Give it, "
+            f"as in ['*', xscav.Species({unknown[0]!r}, {key}={example})]",
+            warn=True,
+        )
+    return kept
+
+
+def alone(inputs: Inputs, own: Variables, species: dict[str, Entry], element: str | None) -> list[Row]:
     inputs.assume("only the model's own deposition is budgeted")
     if element is not None:
         one_of("element", element, inventory.ELEMENTS)
-    rows, counted = {}, []
-    for name, entry in species.items():
-        fluxes = own_deposition.fluxes(inputs, own[name], entry)
+    rows, counted, distinct = {}, [], _once_each(inputs, own, species)
+    for name in _countable(inputs, distinct, species, element):
+        fluxes = own_deposition.fluxes(inputs, distinct[name], species[name])
         mass_of = element or next((each.element for each in fluxes.values() if each.element), None)
-        if row := _row(inputs, fluxes, entry, mass_of, loud=element is None):
+        if row := _row(inputs, fluxes, species[name], mass_of, loud=element is None):
             rows[name] = row
             counted.append(mass_of)
     if not rows:
-        raise InputError(f"None of the model's own deposition fits that choice. It has: {', '.join(own)}.")
+        raise InputError(
+            f"None of the model's own deposition fits that choice, or has a known mass. It has: {', '.join(own)}.\n"
+            "  Describe one, as in xscav.Species('name', molar_mass='64 g/mol', sulfur=0.5)."
+        )
     deposition.label_masses(inputs, list(rows), counted)
     return list(rows.values())

@@ -2,8 +2,8 @@
 
 from xscav import lazy
 from xscav.errors import InputError, one_of
-from xscav.fields.aerosol import catalogue, inventory
-from xscav.fields.aerosol.catalogue import Selection
+from xscav.fields.aerosol import catalogue, inventory, unmatched
+from xscav.fields.aerosol.catalogue import Selection, Species
 from xscav.fields.aerosol.inventory import Aerosol, Bin
 from xscav.fields.lookup import Inputs
 from xscav.fields.provenance import Problems
@@ -16,7 +16,9 @@ class Stock:
         self._inputs, self._by_default = inputs, selection is None
         self._entries = catalogue.select(inputs, selection)
         if not self._entries:
-            raise catalogue.none_found(inputs)
+            raise catalogue.none_found(inputs, unmatched.find(inputs, with_sums=True))
+        wants_all = selection is None or "*" in ([selection] if isinstance(selection, str | Species) else selection)
+        unmatched.report(inputs, self._entries, warn=wants_all)
 
     def read(self, cell_dims: lazy.Dims, element: str | None) -> list[Aerosol]:
         problems, self._cell_dims = Problems(), cell_dims

@@ -131,12 +131,20 @@ def from_total(total: Total, time: Time, position: list[xr.Variable], dtype: np.
     earlier = lazy.previous(total.values, time.dim)
     restarted = xr.Variable((), False) if total.signed else _restarts(total, earlier, time)
     began = xr.Variable((), np.nan) if total.since is None else lazy.apply(times.seconds, total.since, dtype=float)
+    began_before = lazy.previous(began, time.dim)
+    if total.since is not None and time.holds_means:  # the first total counts too, if it began with its interval
+        opens = lazy.apply(_opens, now, before, began, time.each(time_axis.lengths), dtype=bool)
+        before, began_before = before.where(~opens, began), began_before.where(~opens)
     timing = functools.partial(_timing, total.label, total.daily)
-    clocks = (now, before, began, lazy.previous(began, time.dim), restarted)
+    clocks = (now, before, began, began_before, restarted)
     steps = lazy.apply(timing, *clocks, new={"_part": 2}, dtype=float)
     fresh, length = (steps.isel(_part=n) for n in range(2))
     rate = functools.partial(_rate, total.label, total.signed, total.noise)
     return lazy.apply(rate, total.values, earlier, fresh, length, dtype=dtype, dims=lazy.merged_dims(total.values, now))
+
+
+def _opens(now: Any, before: Any, began: Any, length: Any) -> Any:
+    return np.isnan(before) & (np.abs(now - began - length) < 1)
 
 
 def _require_still(label: str, remedy: str, may_move: bool, time_axis: int, position: Any, earlier: Any) -> Any:

@@ -11,19 +11,19 @@ import xarray as xr
 
 from xscav import lazy
 from xscav.errors import InputError, choose, one_of
-from xscav.fields import fitting, reading, sources
+from xscav.fields import fitting, land_cover, land_map, reading, sources
 from xscav.fields.lookup import Inputs, Source, is_word
 from xscav.fields.vocabulary import VOCABULARY
 from xscav.frame import time_axis, times, verdicts
 from xscav.frame.verdicts import Verdict
 from xscav.kernels.loops import Array
-from xscav.models.land_maps import CLASSIFICATIONS
+from xscav.models.land_maps import CLASSIFICATIONS, LAKES
 from xscav.physics.dry import land_classes
 from xscav.physics.dry.land_classes import NAMES, Stand
 from xscav.units import quantities
 from xscav.units.quantities import Quantity
 
-CLASS = "_class"
+CLASS = land_map.CLASS
 _CODES = {name: code for code, name in NAMES.items()}
 _SYNONYMS = {"ocean": 1, "sea": 1, "lake": 3, "snow": 2, "short grass": 13, "mixed forest": 25, "crop": 15}
 # For each kind of canopy: the class whose collectors it takes, and the share of needles in that class.
@@ -120,6 +120,7 @@ class Legend:
             present = (code for code in np.unique(codes).tolist() if code == code)
             shares = {code: (codes == code).astype(dtype) for code in present}
         else:
+            values = self._with_lakes_once(values)
             self._require_whole(values.sum(axis=0))
             shares = {code: layer for code, layer in zip(self.layers, values, strict=True) if layer.any()}
         found: dict[Hashable, Array] = {}
@@ -132,6 +133,17 @@ class Legend:
                 key: np.where(total > 0, share, np.nan) for key, share in (found or {self.classes[0]: total}).items()
             }
         return {key: (share / total).astype(dtype, copy=False) for key, share in found.items()}
+
+    def _with_lakes_once(self, values: Array) -> Array:
+        """MCIP adds the lakes to the water, and keeps them too."""
+        if self.layers is None or (code := LAKES.get(self.classification)) not in self.layers:
+            return values
+        lakes = values[self.layers.index(code)]
+        if not (twice := (lakes > 0) & (np.abs(values.sum(axis=0) - 1 - lakes) < np.minimum(lakes / 2, 0.02))).any():
+            return values
+        values = values.copy()
+        values[self.layers.index(code)] = np.where(twice, 0, lakes)
+        return values
 
     def _class_of(self, code: Any) -> LandClass | None:
         if code in self.meaning:
@@ -167,12 +179,14 @@ def _fraction_of(legend: Legend, land_class: LandClass, dtype: np.dtype[Any], va
 
 
 def find(inputs: Inputs) -> LandUse:
-    """Fractions where the data has them, else the dominant class."""
+    """Fractions where the data has them, else the dominant class, else the built-in map."""
     return inputs.remember("land_use", lambda: _find(inputs))
 
 
 def _find(inputs: Inputs) -> tuple[LandUse, str]:
     given = inputs.option("land_use")
+    if is_word(given, inputs.ds) and given.strip().lower() == "global":
+        return _from_the_map(inputs)
     if isinstance(given, Canopy) or is_word(given, inputs.ds):
         land_class = class_named(given)
         legend = Legend("land_use", {0: land_class}, None)
@@ -186,7 +200,13 @@ def _find(inputs: Inputs) -> tuple[LandUse, str]:
         inputs.consulted.add("land_use_fraction")
         return _from_fractions(inputs, source)
     if not (source := inputs.source("land_use")):
-        raise inputs.missing("land_use", "Codes need a `classification` attribute; fractions go in land_use_fraction=.")
+        if inputs.has("latitude") and inputs.has("longitude"):
+            return _from_the_map(inputs)
+        raise inputs.missing(
+            "land_use",
+            "Codes need a `classification` attribute; fractions go in land_use_fraction=. With latitude= and "
+            "longitude=, the built-in map is used.",
+        )
     label, codes, _ = source.parts[0]
     if "note" in source.entry:
         inputs.assume(source.entry["note"])
@@ -199,6 +219,12 @@ def _find(inputs: Inputs) -> tuple[LandUse, str]:
     return LandUse(
         codes.set_dims((CLASS, *codes.dims)), Legend(label, meaning, None, classification)
     ), f"{label} ({source.found_by})"
+
+
+def _from_the_map(inputs: Inputs) -> tuple[LandUse, str]:
+    values, classes, how = land_cover.fractions(inputs)
+    meaning = {**{code: code for code in classes}, **own_map(inputs)}
+    return LandUse(values, Legend("the built-in map", meaning, classes)), how
 
 
 def own_map(inputs: Inputs) -> dict[Any, LandClass]:
@@ -222,7 +248,7 @@ def _meaning(inputs: Inputs, source: Source, coordinate: xr.Variable | None = No
             f"  Set its `classification` attribute to one of {', '.join(CLASSIFICATIONS)}, or pass land_use_map=."
         )
     if name in CLASSIFICATIONS and name != "zhang2003":
-        inputs.assume(f"{name} codes are mapped to the 26 classes by xscav's own, model-labelled table")
+        inputs.assume(f"{name} codes are mapped to the 26 classes by WRFCAMx's table")
     return {**CLASSIFICATIONS.get(name, {}), **own}
 
 
@@ -261,6 +287,22 @@ def _class_dim(inputs: Inputs, fractions: xr.Variable, label: str) -> Hashable:
     raise InputError(
         f"Which dimension of {label} holds the land classes? It has {fractions.dims}; name it 'land_class'."
     )
+
+
+def covered(inputs: Inputs, land: LandUse, name: str) -> xr.Variable:
+    """The share of the water under sea ice, or of the land under snow, where a model gives that of the whole cell."""
+    values, source = inputs.get(name), inputs.source(name)
+    if source is None or not source.entry.get("of_cell") or land.legend.layers is None:
+        return values
+    waters = [land.fraction_of(each, values.dtype) for each in land.legend.classes if each in land_classes.OPEN_WATER]
+    water = lazy.add_up(waters or [inputs.constant(0)])
+    if name == "snow_cover" and land_classes.ICE in land.legend.classes:
+        water = water + land.fraction_of(land_classes.ICE, values.dtype)  # snow is counted on ice-free land
+    return lazy.apply(_share_of, values, water if name == "sea_ice_fraction" else 1 - water, dtype=values.dtype)
+
+
+def _share_of(cover: Array, whole: Array) -> Array:
+    return np.asarray(np.minimum(cover / np.maximum(whole, 1e-6), 1))
 
 
 def month(inputs: Inputs, land: LandUse) -> xr.Variable:

@@ -78,7 +78,9 @@ class Inputs:
         if self.time.dim is not None and not self.ds.sizes[self.time.dim]:
             source = ds.encoding.get("source", "The data")
             raise InputError(f"{source} has no times: {self.time.dim!r} has length zero. It is a header without data.")
-        self.record = Field("result", assumptions=dict.fromkeys(str(ds.attrs.get(marks.NOTES, "")).splitlines(), False))
+        self.record = Field("result")
+        for key in (marks.NOTES, marks.DOUBTS):
+            self.record.assumptions |= dict.fromkeys(str(self.ds.attrs.get(key, "")).splitlines(), key == marks.DOUBTS)
         if self.time.note:
             self.record.assumptions[self.time.note] = False
         self._read, self._derivations = read, derivations

@@ -9,10 +9,11 @@ import xarray as xr
 
 from xscav import lazy
 from xscav.errors import InputError, UnitsError
-from xscav.fields import accumulation, fitting, reading
+from xscav.fields import accumulation, amount_checks, fitting, reading
 from xscav.fields.lookup import Inputs, Source
 from xscav.fields.reading import Reading
 from xscav.fields.vocabulary import Term
+from xscav.frame import verdicts
 from xscav.models import marks
 from xscav.models.profile import Table
 from xscav.units import unit_strings
@@ -21,6 +22,7 @@ _CORRECTIONS: dict[str, Any] = {
     "negative_is_zero": functools.partial(np.maximum, 0),
     "missing_is_zero": np.nan_to_num,
     "either_sign": np.abs,
+    "logarithm": np.exp,
 }
 
 
@@ -160,15 +162,17 @@ def _rate(inputs: Inputs, name: str, variable: xr.Variable, entry: Table, how: R
     as_amount = replace(term, units=f"{term.units} s", low=-limit if signed else -0.1, high=limit)
     if kind is not None and kind not in accumulation.RUNNING:
         inputs.mark_interval_means()
+        is_told = kind == inputs.keywords.get("accumulation") and not signed
+        verdict = amount_checks.of_period(inputs, variable, label, kind) if is_told else xr.Variable((), 0.0)
         if (period := accumulation.period(kind)).months:
             inputs.assume(f"each value of {label} is the amount in {period.months} months of the calendar")
-            amount = reading.read(variable, replace(how, term=as_amount))
+            amount = verdicts.after(verdict, reading.read(variable, replace(how, term=as_amount)))
             return reading.checked(accumulation.over_months(amount, time, period.months), term, f"The rate of {label}")
         whose = "the model's own deposition" if name == "deposition" else label  # there may be hundreds
         inputs.assume(
             f"each value of {whose} is the amount in {period.seconds:g} s{' before its stamp' * (not time.holds_means)}"
         )
-        rate = reading.read(variable, replace(how, scale=how.scale / period.seconds))
+        rate = verdicts.after(verdict, reading.read(variable, replace(how, scale=how.scale / period.seconds)))
         by_attribute = kind == variable.attrs.get(marks.ACCUMULATION) != inputs.keywords.get("accumulation")
         if by_attribute and marks.RESAMPLED not in variable.attrs:
             return accumulation.unless_stale(rate, period.seconds, time, label, inputs.assume)

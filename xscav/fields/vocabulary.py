@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from xscav.physics.constants import GRAVITY, MM_PER_HOUR
+from xscav.physics.constants import AIR_MOLAR_MASS, GRAVITY, MM_PER_HOUR, WATER_MOLAR_MASS
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ _MAP_FACTOR = Term("1", "", "1", 0, 1e6)
 
 _BY_LEVEL = (
     *("rain_flux", "snow_flux", "convective_flux", "rain_flux_edges", "snow_flux_edges", "convective_flux_edges"),
-    *("rain_water", "snow_water", "graupel", "precipitation_formation", "convective_formation"),
+    *("rain_water", "snow_water", "graupel", "hail", "precipitation_formation", "convective_formation"),
     *("sedimentation_flux", "droplet_loss"),
 )
 _RAIN_NAMES = ("rainfall_flux", "rainfall_rate", "rainfall_amount", "thickness_of_rainfall_amount")
@@ -66,6 +66,10 @@ _NEAR_GROUND_HUMIDITY = (
 def _precipitation_names(kind: str = "") -> tuple[str, ...]:
     forms = ("{}precipitation_flux", "lwe_{}precipitation_rate", "{}precipitation_amount")
     return tuple(form.format(kind) for form in (*forms, "lwe_thickness_of_{}precipitation_amount"))
+
+
+def _gas(molar_mass: float, description: str, *standard_names: str) -> Term:
+    return replace(_GAS.named(description, *standard_names), also={"kg kg-1": 1e3 * AIR_MOLAR_MASS / molar_mass})
 
 
 VOCABULARY: dict[str, Term] = {
@@ -96,12 +100,15 @@ VOCABULARY: dict[str, Term] = {
     ),
     "precipitation_formation": _FORMATION.named("large-scale precipitation formed"),
     "convective_formation": _FORMATION.named("convective precipitation formed"),
-    "rain_water": _CONDENSATE.named("rain in the air", "mass_fraction_of_rain_in_air"),
+    "rain_water": _CONDENSATE.named(
+        "rain in the air", "mass_fraction_of_rain_in_air", "mass_fraction_of_liquid_precipitation_in_air"
+    ),
     "rain_number": _NUMBER.named("raindrops in the air"),
     "snow_water": _CONDENSATE.named("snow in the air", "mass_fraction_of_snow_in_air"),
     "snow_number": _NUMBER.named("snowflakes in the air"),
     "graupel_number": _NUMBER.named("graupel particles in the air"),
     "graupel": _CONDENSATE.named("graupel and hail in the air", "mass_fraction_of_graupel_in_air"),
+    "hail": _CONDENSATE.named("the part of graupel that is hail"),
     "cloud_water": _CONDENSATE.named(
         "cloud liquid water, the cell's mean",
         "mass_fraction_of_cloud_liquid_water_in_air",
@@ -130,11 +137,11 @@ VOCABULARY: dict[str, Term] = {
         place="levels",
     ),
     "dissipation_rate": Term("m2 s-3", "dissipation of turbulent energy", "0.01 m2 s-3", 0, 100, place="levels"),
-    "so2": _GAS.named("SO2, in air and droplets", "mole_fraction_of_sulfur_dioxide_in_air"),
-    "h2o2": _GAS.named("H2O2, in air and droplets", "mole_fraction_of_hydrogen_peroxide_in_air"),
-    "o3": replace(_GAS.named("O3", "mole_fraction_of_ozone_in_air"), example="50 ppb"),
-    "nh3": _GAS.named("NH3 and the ammonium in droplets, for the pH"),
-    "hno3": _GAS.named("HNO3 and the nitrate in droplets, for the pH"),
+    "so2": _gas(64.06, "SO2, in air and droplets", "mole_fraction_of_sulfur_dioxide_in_air"),
+    "h2o2": _gas(34.02, "H2O2, in air and droplets", "mole_fraction_of_hydrogen_peroxide_in_air"),
+    "o3": replace(_gas(48.0, "O3", "mole_fraction_of_ozone_in_air"), example="50 ppb"),
+    "nh3": _gas(17.03, "NH3 and the ammonium in droplets, for the pH"),
+    "hno3": _gas(63.01, "HNO3 and the nitrate in droplets, for the pH"),
     "co2": replace(_GAS.named("CO2, for the pH"), example="400 ppm"),
     "dissolved_sulfate": _GAS.named("sulfate that is in droplets already, for the pH"),
     "ph": Term("1", "pH of cloud water", "4.5", -3, 12, place="levels"),
@@ -149,13 +156,17 @@ VOCABULARY: dict[str, Term] = {
     ),
     "pressure": _PRESSURE.named("air pressure", "air_pressure"),
     "pressure_edges": replace(_PRESSURE.named("air pressure on layer edges"), place="edges"),
+    "pressure_thickness": _PRESSURE.named("the pressure across a layer"),
     "hybrid_a_edges": replace(_PRESSURE.named("a in the edge pressure a + b ps"), place="edges"),
     "hybrid_b_edges": replace(_FRACTION.named("b in the edge pressure a + b ps"), place="edges"),
     "relative_humidity": replace(
         _HUMIDITY.named("relative humidity", "relative_humidity"), hides=_NEAR_GROUND_HUMIDITY
     ),
     "specific_humidity": _VAPOUR.named("specific humidity", "specific_humidity"),
-    "vapour_mixing_ratio": _VAPOUR.named("water vapour for each kg of dry air", "humidity_mixing_ratio"),
+    "vapour_mixing_ratio": replace(
+        _VAPOUR.named("water vapour for each kg of dry air", "humidity_mixing_ratio"),
+        also={"mol mol-1": WATER_MOLAR_MASS / AIR_MOLAR_MASS},
+    ),
     "air_density": Term("kg m-3", "density of dry air", "1.2 kg m-3", 0, 2.5, None, None, ("air_density",), "levels"),
     "specific_volume": Term("m3 kg-1", "inverse of the density of dry air", "0.8 m3/kg", 0.4, 1e12, place="levels"),
     "layer_thickness": Term("m", "layer thickness", "100 m", 0, 1e5, None, None, ("cell_thickness",), "levels"),
@@ -234,6 +245,8 @@ VOCABULARY: dict[str, Term] = {
     "snow_cover": _FRACTION.named("share of the ground under snow", "surface_snow_area_fraction"),
     "sea_ice_fraction": _FRACTION.named("share of the water under ice", "sea_ice_area_fraction"),
     "vegetation_fraction": _FRACTION.named("share of the ground under vegetation", "vegetation_area_fraction"),
+    "land_fraction": _FRACTION.named("share of the cell that is land or land ice", "land_area_fraction"),
+    "land_ice_fraction": _FRACTION.named("share of the cell that is land ice", "land_ice_area_fraction"),
     "land_mask": _FRACTION.named("1 on land, and 0 on water", "land_binary_mask"),
     "aerodynamic_conductance": Term("m s-1", "inverse of the model's aerodynamic resistance", "0.02 m/s", 0, 1e4),
     "skin_temperature": Term("K", "temperature of the ground or the sea's surface", "285 K", 150, 370),

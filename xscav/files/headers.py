@@ -19,6 +19,8 @@ from xscav.models.profile import Profile, applies
 from xscav.models.registry import ModelName
 from xscav.models.time_labels import Claim
 
+_RESULTS = {"when": {"xscav_version": ".*"}, "if_variable": "duration"}  # a budget, saved beside the run
+
 
 @dataclass(eq=False)
 class File:
@@ -55,12 +57,19 @@ def read_all(paths: Sequence[Path], model: ModelName) -> list[File]:
     """The files, all read by one profile. One without any model's marks goes with those that have them."""
     chosen, alike = None if model is None else registry.named(model), _Alike()
     files = [_read(path, chosen, alike) for path in paths]
-    particular = {file.profile.name: file for file in files if file.profile.name != "cf"}
+    if all(file.is_other for file in files):  # then they are what the user wants
+        files = [_read(path, chosen, alike, wanted=True) for path in paths]
+    marked = {file.profile.name: file for file in files if file.profile.name != "cf" and not file.is_other}
+    particular = {
+        each.name: marked[each.name] for each in registry.most_particular([f.profile for f in marked.values()])
+    }
     if len(particular) > 1:
         listed = " and ".join(f"{file.path} ({name})" for name, file in particular.items())
         raise InputError(f"The files come from different models: {listed}. Open each model's files apart.")
-    chosen = next(iter(particular.values()), files[0]).profile
-    return [file if file.profile.name == chosen.name else _read(file.path, chosen, alike) for file in files]
+    chosen = next(iter(particular.values()), next(file for file in files if not file.is_other)).profile
+    return [
+        file if file.is_other or file.profile.name == chosen.name else _read(file.path, chosen, alike) for file in files
+    ]
 
 
 class _Alike:
@@ -87,9 +96,12 @@ def _fingerprint(attrs: dict[Any, Any]) -> Hashable:
     return tuple((key, value.tobytes() if hasattr(value, "tobytes") else str(value)) for key, value in attrs.items())
 
 
-def _read(path: Path, profile: Profile | None, alike: _Alike) -> File:
+def _read(path: Path, profile: Profile | None, alike: _Alike, *, wanted: bool = False) -> File:
     ds, source = netcdf.open_lazily(path)
     try:
+        profile = profile or registry.detect(ds)
+        if not wanted and any(applies(rule, ds) for rule in (*profile.other_files, _RESULTS)):
+            return File(path, source, profile, None, is_other=True)
         _require_times(ds, path)
         for name, variable in ds.variables.items():
             variable.encoding[NAME] = name
@@ -98,7 +110,6 @@ def _read(path: Path, profile: Profile | None, alike: _Alike) -> File:
             is_clock = name in ds.coords or name in starts
             if is_clock and variable.ndim <= 1 and " since " in str(variable.attrs.get("units", "")):
                 ds[name] = clock.decode(variable.to_base_variable(), repr(name))
-        profile = profile or registry.detect(ds)
         file = File(path, source, profile, None)
         _describe(file, _without_times(file, registry.prepare(ds, profile)), alike)
         return file
@@ -141,7 +152,6 @@ def _describe(file: File, ds: xr.Dataset, alike: _Alike) -> None:
     sizes, coords = {dim: size for dim, size in ds.sizes.items() if dim != file.dim}, frozenset(ds.coords)
     file.steps = ds.sizes.get(file.dim, 1) if file.stamps is None else len(file.stamps)
     file.is_static = any(applies(rule, ds) for rule in file.profile.static_files)
-    file.is_other = any(applies(rule, ds) for rule in file.profile.other_files)
     file.attrs = alike.one(("attrs", _fingerprint(ds.attrs)), dict(ds.attrs))
     file.sizes, file.coords = alike.one(("sizes", *sizes.items()), sizes), alike.one(coords, coords)
     for name, variable in ds.variables.items():

@@ -49,8 +49,9 @@ def merged(
     attrs = {key: value for each in reversed(collections) for key, value in each.ds.attrs.items()}
     attrs = {key: value for key, value in attrs.items() if key not in (marks.PROFILE, marks.AVERAGED)}
     attrs |= {marks.MODEL: profile.name} | ({marks.PROFILE: profile.text} if profile.text else {})
-    notes = [*str(attrs.get(marks.NOTES, "")).splitlines(), *notes]
-    attrs |= {marks.NOTES: "\n".join(dict.fromkeys(notes))} if notes else {}
+    for key, more in ((marks.NOTES, notes), (marks.DOUBTS, [])):
+        if lines := [line for each in collections for line in str(each.ds.attrs.get(key, "")).splitlines()] + more:
+            attrs[key] = "\n".join(dict.fromkeys(lines))
     ds = xr.Dataset(variables, coords, attrs)
     ds = ds.set_coords({name for each in collections for name in each.ds.coords if name in variables})
     ds = ds.set_coords([name for name in variables if str(name).startswith(marks.REACHED)])

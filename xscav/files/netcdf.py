@@ -3,6 +3,7 @@
 import glob
 import math
 import os
+import re
 import struct
 from collections.abc import Iterable
 from pathlib import Path
@@ -10,7 +11,7 @@ from typing import BinaryIO, TypeAlias
 
 import xarray as xr
 
-from xscav.errors import InputError
+from xscav.errors import InputError, warn
 from xscav.files import stored
 
 Paths: TypeAlias = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
@@ -31,6 +32,46 @@ def _is_store(path: Path) -> bool:
 
 def expand(paths: Paths) -> list[Path]:
     """The files and stores that paths and glob patterns name, each once."""
+    return gather(paths)[0]
+
+
+def gather(paths: Paths) -> tuple[list[Path], list[Path]]:
+    """The same, and what else the patterns matched: a run's folder holds logs, namelists and folders too."""
+    found = _matches(paths)
+    kept = [path for path in found if _is_store(path) or (not path.is_dir() and _is_netcdf(_start_of(path)))]
+    kinds, strays = {_kind(path) for path in kept}, set(found) - set(kept)
+    # One that is named like the data is a part of it that went wrong, and its error must be seen.
+    others = [
+        p for p in found if kept and p in strays and (p.is_dir() or (p.suffix[:3] != ".nc" and _kind(p) not in kinds))
+    ]
+    if folder := next((path for path in strays if path.is_dir() and not kept), None):
+        raise InputError(f"{folder} is a folder, but no Zarr store. For the files in it, use {str(folder / '*')!r}.")
+    if data := [path for path in others if _other_format(_start_of(path))]:
+        warn(f"{data[0]} and its like ({len(data)}) are left out: it is {_other_format(_start_of(data[0]))}.")
+    return [path for path in found if path not in others], others
+
+
+def _kind(path: Path) -> str:
+    return re.sub(r"\d+", "0", re.sub(r"\.(gz|zip|bz2|part)$", "", path.name))
+
+
+def _start_of(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            return file.read(4096)
+    except OSError:
+        return b""
+
+
+def _is_netcdf(start: bytes) -> bool:
+    return start[:3] == b"CDF" or any(start[offset:].startswith(_HDF5) for offset in (0, 512, 1024, 2048))
+
+
+def _other_format(start: bytes) -> str | None:
+    return next((text for mark, text in _OTHER_FORMATS.items() if start.startswith(mark)), None)
+
+
+def _matches(paths: Paths) -> list[Path]:
     patterns = list(paths) if isinstance(paths, Iterable) and not isinstance(paths, str | xr.Dataset) else [paths]
     if wrong := [each for each in patterns if not isinstance(each, str | os.PathLike)]:
         raise InputError(
@@ -45,10 +86,6 @@ def expand(paths: Paths) -> list[Path]:
             where = "" if pattern.is_absolute() else f" in {Path.cwd()}"
             raise InputError(f"No file matches {str(pattern)!r}{where}. Check the path.")
         for path in matches:
-            if path.is_dir() and not _is_store(path):
-                raise InputError(
-                    f"{path} is a folder, but no Zarr store. For the files in it, use {str(path / '*')!r}."
-                )
             found.setdefault(path.resolve(), path)
     return list(found)
 
@@ -88,10 +125,9 @@ def _check_file(path: Path) -> None:
         raise InputError(
             f"{path} is truncated: it has {path.stat().st_size} of {needed} bytes. Copy or write it again."
         )
-    if needed or any(start[offset:].startswith(_HDF5) for offset in (0, 512, 1024, 2048)):
+    if needed or (start[:3] != b"CDF" and _is_netcdf(start)):
         return
-    kind = next((text for mark, text in _OTHER_FORMATS.items() if start.startswith(mark)), None)
-    kind = kind or (_OTHER_FORMATS[b"GRIB"] if b"GRIB" in start[:200] else "empty" if not start else None)
+    kind = _other_format(start) or (_OTHER_FORMATS[b"GRIB"] if b"GRIB" in start[:200] else None if start else "empty")
     raise InputError(
         f"{path} is not NetCDF" + (f": it is {kind}." if kind else ". xscav reads NetCDF files and Zarr stores.")
     )

@@ -20,13 +20,15 @@ def open_model(paths: Paths, *, model: ModelName = None, chunks: str | Mapping[H
 
     Args:
         paths: A path, a glob pattern, or a list of them. The files may be split by time, by collection, or into
-            static, 2-D and 3-D parts. Time axes that differ are aligned; grids that differ are an error.
+            static, 2-D and 3-D parts. What is no part of the run is set aside. Time axes that differ are
+            aligned; grids that differ are an error.
         model: A profile's name, or the path of a TOML profile. By default it is detected.
         chunks: "auto", or chunk lengths by dimension as xarray takes them; other dimensions are whole.
     """
     if chunks != "auto" and not isinstance(chunks, Mapping):
         raise InputError(f"chunks must be 'auto' or a mapping such as {{'time': 24}}, not {chunks!r}.")
-    files, notes = roles.of_the_grid(headers.read_all(netcdf.expand(paths), model))
+    found, strays = netcdf.gather(paths)
+    files, notes = roles.of_the_run(headers.read_all(found, model), strays)
     collections = grouping.collect(files)
     dim = next((each.first.dim for each in collections if each.first.dim is not None), None)
     plan = _plan(collections, dim, chunks)

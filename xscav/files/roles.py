@@ -2,22 +2,52 @@
 
 import re
 from collections.abc import Hashable, Sequence
+from pathlib import Path
+
+import xarray as xr
 
 from xscav.fields.vocabulary import VOCABULARY
 from xscav.files.grouping import Collection
 from xscav.files.headers import File
 from xscav.models import marks
-from xscav.models.profile import is_aerosol
+from xscav.models.profile import Profile, is_aerosol
 
 _STANDARD_NAMES = {name for term in VOCABULARY.values() for name in term.standard_names}
 
 
-def of_the_grid(files: Sequence[File]) -> tuple[list[File], list[str]]:
-    """The files but for those that the profile knows to lie elsewhere, as a boundary's do; and a note of that."""
-    kept = [file for file in files if not file.is_other] or list(files)
-    names = [file.path.name for file in files if file not in kept]
-    listed = ", ".join(names[:5]) + " and others" * (len(names) > 5)
-    return kept, [f"{listed}: left out, as no fields of the run's own cells and times"] * bool(names)
+def of_the_run(files: Sequence[File], strays: Sequence[Path]) -> tuple[list[File], list[str]]:
+    """The files that belong together, and notes of what is set aside. `strays` are no NetCDF."""
+    candidates = [file for file in files if not file.is_other]
+    misfits = [file for file in _misfits(candidates) if strays or file.stamps is None]  # else it was meant
+    notes = [
+        f"{_listed(paths)}: left out, as {reason}"
+        for paths, reason in (
+            (strays, "no NetCDF"),
+            ([file.path for file in files if file.is_other], "no fields of the run's own cells and times"),
+            ([file.path for file in misfits], "on another grid, and with nothing that xscav reads"),
+        )
+        if paths
+    ]
+    return [file for file in candidates if file not in misfits], notes
+
+
+def _listed(paths: Sequence[Path]) -> str:
+    return ", ".join(path.name for path in paths[:20]) + f" and {len(paths) - 20} more" * (len(paths) > 20)
+
+
+def _misfits(files: Sequence[File]) -> list[File]:
+    """Those whose lengths contradict the run's, and that would add nothing to it."""
+    useful = {fields: _is_useful(file) for fields, file in {file.fields: file for file in files}.items()}
+    sizes = {dim: size for file in files if useful[file.fields] for dim, size in file.sizes.items()}
+    return [f for f in files if not useful[f.fields] and any(sizes.get(dim, n) != n for dim, n in f.sizes.items())]
+
+
+def _is_useful(file: File) -> bool:
+    fields = {name: file.variables[name] for name in file.fields}
+    described = any(
+        re.search(r"g\b|mol|pp[mbt]", str(each.attrs.get("units", "")), re.I) for each in fields.values()
+    )  # it may be aerosol that the user will describe
+    return described or any(_is_weather(name, each, file.profile) for name, each in fields.items())
 
 
 def aerosol_in(collection: Collection) -> set[Hashable]:
@@ -33,13 +63,15 @@ def holds_deposition(collection: Collection) -> bool:
     )
 
 
+def _is_weather(name: Hashable, variable: xr.Variable, profile: Profile) -> bool:
+    entries = (entry for each in profile.fields.values() for entry in each)
+    named = name in VOCABULARY or any(name in (entry.get("variable"), *entry.get("sum", ())) for entry in entries)
+    return named or variable.attrs.get("standard_name") in _STANDARD_NAMES
+
+
 def _holds_weather(collection: Collection, dim: Hashable) -> bool:
-    entries = [entry for each in collection.first.profile.fields.values() for entry in each]
-    known = {name for entry in entries for name in (entry.get("variable"), *entry.get("sum", ()))} | set(VOCABULARY)
-    return any(
-        dim in variable.dims and (name in known or variable.attrs.get("standard_name") in _STANDARD_NAMES)
-        for name, variable in collection.ds.data_vars.variables.items()
-    )
+    variables = collection.ds.data_vars.variables.items()
+    return any(dim in each.dims and _is_weather(name, each, collection.first.profile) for name, each in variables)
 
 
 def drop_copies(collections: Sequence[Collection]) -> None:

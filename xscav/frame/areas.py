@@ -13,6 +13,7 @@ from xscav.frame import labels, sphere, verdicts
 from xscav.frame.cells import Cells, degrees_in
 from xscav.frame.verdicts import Assume, Verdict
 
+END = "_end"
 _CLOSE, _FAR = 1.1, 1.3  # ratios of two areas; a projection without its map factors can come near the second
 
 
@@ -28,6 +29,15 @@ def _halfway(centres: xr.Variable | None, *, circular: bool) -> xr.Variable | No
     assert centres is not None
     edges = sphere.halfway(centres.to_numpy(), circular=circular) if centres.ndim else None
     return None if edges is None else xr.Variable(centres.dims, (sphere.width if circular else sphere.band)(edges))
+
+
+def regular_edges(cells: Cells) -> list[xr.Variable] | None:
+    """The edges of a regular grid's rows, and of its columns, along END."""
+    if not _is_regular(cells) or cells.north is None or cells.east is None or not cells.north.ndim * cells.east.ndim:
+        return None
+    axes = ((cells.north, False), (cells.east, True))
+    edges = [(each.dims[0], sphere.halfway(each.to_numpy(), circular=circular)) for each, circular in axes]
+    return None if any(ends is None for _, ends in edges) else [xr.Variable((dim, END), ends) for dim, ends in edges]
 
 
 def _product(rows: xr.Variable, columns: xr.Variable) -> xr.Variable:

@@ -23,22 +23,32 @@ def width(longitudes: Any) -> Any:
 
 def polygon_area(latitudes: Any, longitudes: Any) -> Any:
     """A fan of spherical triangles from the first corner (Van Oosterom & Strackee's solid angle)."""
-    corners = _directions(latitudes, longitudes)
+    corners = directions(latitudes, longitudes)
     a, b, c = corners[..., :1, :], corners[..., 1:-1, :], corners[..., 2:, :]
     volume = np.vecdot(a, np.cross(b - a, c - a))
     angles = 2 * np.arctan2(volume, 1 + np.vecdot(a, b) + np.vecdot(b, c) + np.vecdot(c, a))
     return EARTH_RADIUS**2 * np.abs(np.nansum(angles, axis=-1))
 
 
-def _directions(latitudes: Any, longitudes: Any) -> Array:
+def directions(latitudes: Any, longitudes: Any) -> Array:
     north, east = np.broadcast_arrays(np.radians(latitudes.astype(float)), np.radians(longitudes.astype(float)))
     return np.stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)], axis=-1)
 
 
+def positions(vectors: Array) -> tuple[Array, Array]:
+    x, y, z = np.moveaxis(vectors, -1, 0)
+    return np.degrees(np.arctan2(z, np.hypot(x, y))), np.degrees(np.arctan2(y, x))
+
+
+def sides(latitudes: Any, longitudes: Any) -> list[Array]:
+    """The two vectors that span each cell of a curvilinear grid along the last two axes, on the unit sphere."""
+    centres = directions(latitudes, longitudes)
+    return [np.moveaxis(_pace(np.moveaxis(centres, axis, 0)), 0, axis) for axis in (-3, -2)]
+
+
 def area_between_centres(latitudes: Any, longitudes: Any) -> Array:
     """On a curvilinear grid along the last two axes. NaN for a cell that stands apart from the grid."""
-    centres = _directions(latitudes, longitudes)
-    along = [np.moveaxis(_pace(np.moveaxis(centres, axis, 0)), 0, axis) for axis in (-3, -2)]
+    along = sides(latitudes, longitudes)
     area = EARTH_RADIUS**2 * np.linalg.norm(np.cross(along[0], along[1]), axis=-1)
     return np.where(area > 0, area, np.nan)
 

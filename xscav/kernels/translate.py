@@ -9,6 +9,7 @@ import ast
 import functools
 import hashlib
 import inspect
+import pickle
 import textwrap
 import types
 from collections.abc import Callable
@@ -151,6 +152,6 @@ def compile_for(function: Any, arguments: tuple[Any, ...], fingerprint: str, /, 
     copy.__qualname__ = f"{function.__name__}_{digest(fingerprint, _own_fingerprint(), str(signature))}"
     try:
         entry: Callable[..., Any] = numba.njit(cache=True, nogil=True, **OPTIONS)(copy).compile(signature)
-    except (RuntimeError, OSError, EOFError):  # no folder can be written to, or the disk is full
+    except (RuntimeError, OSError, EOFError, pickle.UnpicklingError):  # nowhere to write, or a file was cut short
         entry = numba.njit(nogil=True, **OPTIONS)(copy).compile(signature)
     return entry

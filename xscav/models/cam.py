@@ -5,6 +5,7 @@ import re
 import xarray as xr
 
 from xscav.errors import InputError
+from xscav.models import marks
 
 _REGION = re.compile(r"_[\d.]+[ew](_to_[\d.]+[ew])?_[\d.]+[ns](_to_[\d.]+[ns])?$")
 
@@ -19,4 +20,6 @@ def prepare(ds: xr.Dataset) -> xr.Dataset:
         )
     plain = {name: name[: match.start()] for name, match in found.items() if name not in ds.dims}
     ds = ds.rename_vars({name: short for name, short in plain.items() if short not in ds.variables})
+    if ds.sizes.get("lev") == 72 or any(str(name).startswith("mom_") for name in ds):  # no CAM has either
+        ds.attrs[marks.VERSION] = "E3SM"
     return ds.set_coords([name for name in ("lat", "lon") if name in ds])

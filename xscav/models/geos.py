@@ -9,9 +9,9 @@ import xarray as xr
 from xscav.models import marks
 from xscav.models.geos_levels import AP, KEPT_EDGES
 
-_ON_EDGES = re.compile(r"(Met_)?(PF[IL](CU|LSAN)|CMFMC|PEDGE(DRY)?)|[aA]p|[bB]p")
+_ON_EDGES = re.compile(r"(Met_)?(PF[IL](CU|LSAN)|CMFMC|PEDGE(DRY)?)|PLE|ZLE|UpwardsMassFlux|[aA]p|[bB]p")
 # GCHP writes these from the ground up, though some releases label their levels "down".
-_FROM_THE_GROUND = re.compile(r"SpeciesConc|Met_|WetLoss")
+_FROM_THE_GROUND = re.compile(r"SpeciesConc|Met_|WetLoss|DryDep")
 _EXTENSIVE = re.compile(r"(Met_)?(BXHEIGHT|AD|AIRVOL|DELP(DRY)?|OPTD(EPTH)?|TAUCL[IW])|WetLoss(LS|Conv)_\w+")
 
 
@@ -29,12 +29,36 @@ def prepare(ds: xr.Dataset) -> xr.Dataset:
     if {"nf", "lev"} <= set(ds.dims) and any(_FROM_THE_GROUND.match(str(name)) for name in ds):
         for dim in {"lev", "ilev"} & set(ds.indexes):
             ds[dim].attrs["positive"] = "up" if ds[dim].max() > 1.001 else "down"
+    if "time" not in ds.coords and ds.sizes.get("time") == 1 and _is_monthly(ds) and "RangeBeginningDate" in ds.attrs:
+        ds = ds.assign_coords(time=np.array([ds.attrs["RangeBeginningDate"]], "M8[s]"))  # OPeNDAP may leave it out
     if "time" in ds.coords:
         ds["time"].attrs |= _intervals(ds)
     return ds
 
 
+def _is_monthly(ds: xr.Dataset) -> bool:
+    names = " ".join(str(ds.attrs.get(key, "")) for key in ("ShortName", "Filename"))
+    return bool(re.search(r"\bM2[TI]M|(tavg|inst)M_", names) or "monthly mean" in str(ds.attrs.get("Title")).lower())
+
+
+def _of_gchp(ds: xr.Dataset) -> dict[str, object]:
+    """Its files do not say whether they hold means, as its collections do by default."""
+    stamps, code = ds["time"].variable, int(ds["time"].attrs.get("time_increment", 0))
+    marks.note(ds, "GCHP's values are taken as means, as they are by default; averaging='instant' says otherwise")
+    step = code // 10000 * 3600 + code // 100 % 100 * 60
+    if not step or stamps.dtype.kind != "M" or stamps.chunks is not None:
+        return {marks.STAMP: "start"}
+    if step >= 28 * 86400:
+        return {marks.STAMP: "start", marks.STEP: "1 month"}
+    halfway = (stamps.to_numpy().astype("M8[s]").astype(int) % step == step / 2).all()  # in older releases
+    return {marks.STAMP: "middle" if halfway else "start", marks.STEP: step}
+
+
 def _intervals(ds: xr.Dataset) -> dict[str, object]:
+    if _is_monthly(ds):
+        return {marks.STAMP: "start", marks.STEP: "1 month"}
+    if "nf" in ds.dims and any(_FROM_THE_GROUND.match(str(name)) for name in ds):
+        return _of_gchp(ds)
     if any(ds[name].attrs.get("averaging_method") == "time-averaged" for name in ds):
         return {marks.STAMP: "start"}
     if "time-averaged" not in str(ds.attrs.get("Title", "")).lower():

@@ -1,4 +1,4 @@
-"""The attributes by which a model's functions tell the rest of xscav what they know, and a way to set times."""
+"""The attributes by which a model's functions tell the rest of xscav what they know, and ways to set them."""
 
 from collections.abc import Callable, Hashable
 from typing import Any
@@ -10,6 +10,7 @@ import xarray as xr
 MODEL = "xscav_model"
 PROFILE = "xscav_profile"
 NOTES = "xscav_assumptions"
+DOUBTS = "xscav_doubts"  # the assumptions that deserve a warning
 DRY_OPTION = "xscav_dry_scheme"  # the host's own, if its files tell
 VERSION = "xscav_model_version"
 # On one file, for open_model
@@ -24,11 +25,17 @@ BUCKET_SIZE = "xscav_bucket_size"
 SINCE = "xscav_since"  # the coordinate that tells when this total, or this running mean, began
 REACHED = "xscav_reached"  # the coordinate that tells which of the Dataset's times this variable's files reach
 STEP_MEAN = "xscav_step_mean"  # a rate that is the mean over the step before each stamp
+ALOFT = "xscav_lowest_layer"  # the number of its lowest layer, where that is not the ground's
 COPY = "xscav_copy"  # it repeats a field of the weather's own files
 UNSET = "xscav_unset"  # the variables that are zero at the run's first stamp if the model has not set this one yet
 # On a variable that open_model moved to other times: the period that an amount in it still covers, or UNKNOWN
 RESAMPLED = "xscav_resampled"
 UNKNOWN = "unknown"  # also as a profile's `accumulation`: not even time bounds settle it
+
+
+def note(ds: xr.Dataset, text: str, *, warn: bool = False) -> None:
+    key = DOUBTS if warn else NOTES
+    ds.attrs[key] = "\n".join(dict.fromkeys([*str(ds.attrs.get(key, "")).splitlines(), text]))
 
 
 def with_times(ds: xr.Dataset, source: xr.Variable, dim: Hashable, decode: Callable[[Any], Any]) -> xr.Dataset:

@@ -14,7 +14,7 @@ FORMAT = 1
 Table = Mapping[str, Any]
 
 _NUMBER = (int, float)
-_CONDITIONS: dict[str, Any] = {"when": dict, "unless": dict, "if_variable": str}
+_CONDITIONS: dict[str, Any] = {"when": dict, "unless": dict, "if_variable": str, "unless_variable": str}
 _LABELS: dict[str, Any] = {"units": str, "wrong_units": list, "scale": _NUMBER, "accumulation": str, "note": str}
 _PARTICLE: dict[str, Any] = {
     **dict.fromkeys(("density", "molar_mass"), str),
@@ -26,7 +26,7 @@ _SCHEMAS: dict[str, dict[str, Any]] = {
         "format": int,
         **dict.fromkeys(("name", "title", "extends", "tested"), str),
         **dict.fromkeys(("aliases", "horizontal", "detect", "static", "static_files", "species", "deposition"), list),
-        "other_files": list,
+        **{"other_files": list, "not_aerosol": list, "aerosol_in_moles": bool},
         **dict.fromkeys(("time", "vertical", "fields", "sizes"), dict),
     },
     "time": {"dimension": str, "stamp": str},
@@ -37,24 +37,26 @@ _SCHEMAS: dict[str, dict[str, Any]] = {
     "fields": {
         **dict.fromkeys(("variable", "constant", "attribute", "stack", "classification", "refuse"), str),
         **dict.fromkeys(("sum", "plus_any", "minus"), list),
-        **{"offset": _NUMBER, "negative_is_zero": bool, "missing_is_zero": bool},
+        **{"offset": _NUMBER, **dict.fromkeys(("negative_is_zero", "missing_is_zero", "logarithm", "of_cell"), bool)},
         **_LABELS,
         **_CONDITIONS,
     },
     "sizes": {
         **dict.fromkeys(("diameter", "median", "median_of", "number", "surface", "dry_median", "wet_median"), str),
         **{"sigma": _NUMBER, "limits": list, "mixed": bool, "note": str},
-        **{"sigma_variable": str, "water": list, "grows": bool},
+        **{"sigma_variable": str, "water": list, "grows": bool, "warning": str},
         **_CONDITIONS,
     },
     "species": {
         **dict.fromkeys(("variables", "name", "size", "substance", "cloud_borne", "units", "note", "warning"), str),
+        "in_surface": bool,
         **_PARTICLE,
         **_CONDITIONS,
     },
     "deposition": {
         **dict.fromkeys(("variables", "species", "process", "element", "partial", "unfilled"), str),
-        **dict.fromkeys(("either_sign", "per_step"), bool),
+        **{"substance": str, "includes": str, "needs": list},
+        **dict.fromkeys(("either_sign", "per_step", "gas"), bool),
         **_LABELS,
         **_CONDITIONS,
     },
@@ -76,6 +78,8 @@ _LISTS_OF_TEXT = (
     "wrong_units",
     "limits",
     "water",
+    "not_aerosol",
+    "needs",
 )
 
 
@@ -100,6 +104,8 @@ class Profile:
     sizes: Mapping[str, list[Table]] = field(default_factory=dict)
     species: tuple[Table, ...] = ()
     deposition: tuple[Table, ...] = ()
+    not_aerosol: tuple[str, ...] = ()
+    aerosol_in_moles: bool = False
 
 
 def applies(entry: Table, ds: xr.Dataset) -> bool:
@@ -111,9 +117,14 @@ def applies(entry: Table, ds: xr.Dataset) -> bool:
             for name, pattern in conditions.items()
         )
 
+    def holds(pattern: str) -> bool:
+        return any(re.fullmatch(pattern, str(name)) for name in ds.variables)
+
     if not matches(entry.get("when", {})) or ("unless" in entry and matches(entry["unless"])):
         return False
-    return "if_variable" not in entry or any(re.fullmatch(entry["if_variable"], str(name)) for name in ds.variables)
+    if "unless_variable" in entry and holds(entry["unless_variable"]):
+        return False
+    return "if_variable" not in entry or holds(entry["if_variable"])
 
 
 def is_aerosol(name: object, variable: xr.Variable, profile: Profile) -> bool:
@@ -160,10 +171,13 @@ def _entry_problems(part: str, where: str, entry: Any) -> list[str]:
     for key, choices in _CHOICES.items():
         if entry.get(key, choices[0]) not in choices:
             problems.append(f"{key!r} in {where} must be one of {', '.join(choices)}.")
-    patterns = [entry[key] for key in ("variables", "stack", "if_variable") if key in entry]
+    patterns = [
+        entry[key] for key in ("variables", "stack", "if_variable", "unless_variable", "includes") if key in entry
+    ]
     for pattern in (
         *patterns,
         *entry.get("static", ()),
+        *entry.get("not_aerosol", ()),
         *entry.get("when", {}).values(),
         *entry.get("unless", {}).values(),
     ):
@@ -200,4 +214,6 @@ def build(tables: Table, base: Profile | None = None, text: str = "") -> Profile
         sizes={**old.sizes, **tables["sizes"]},
         species=(*tables.get("species", ()), *old.species),
         deposition=(*tables.get("deposition", ()), *old.deposition),
+        not_aerosol=(*tables.get("not_aerosol", ()), *old.not_aerosol),
+        aerosol_in_moles=tables.get("aerosol_in_moles", old.aerosol_in_moles),
     )

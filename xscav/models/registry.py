@@ -2,7 +2,7 @@
 
 import functools
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from importlib import resources
 from pathlib import Path
 
@@ -10,7 +10,7 @@ import xarray as xr
 
 from xscav import toml_files
 from xscav.errors import InputError, choose
-from xscav.models import cam, cmaq, era5, geos, geos_levels, gfs, marks, profile, wrf
+from xscav.models import cam, camx, cmaq, emep, era5, flexpart, geos, geos_levels, gfs, marks, profile, wrf
 from xscav.models.profile import Profile
 
 ModelName = str | os.PathLike[str] | None
@@ -18,14 +18,17 @@ ModelName = str | os.PathLike[str] | None
 # What data alone cannot say of a model's files. Each reads no field, and leaves its argument as it was.
 _PREPARE: dict[str, Callable[[xr.Dataset], xr.Dataset]] = {
     "cam": cam.prepare,
+    "camx": camx.prepare,
     "cmaq": cmaq.prepare,
+    "emep": emep.prepare,
     "era5": era5.prepare,
+    "flexpart": flexpart.prepare,
     "geos": geos.prepare,
     "gfs": gfs.prepare,
     "wrf": wrf.prepare,
 }
 _RECONCILE: dict[str, Callable[[list[xr.Dataset]], list[xr.Dataset]]] = {
-    "cmaq": cmaq.common_classification,
+    "cmaq": cmaq.reconcile,
     "geos": geos.common_levels,
 }
 # For models whose levels never change: the (a, b) of the edges from the ground up, by the number of layers.
@@ -35,12 +38,21 @@ FIXED_LEVELS = {"geos": geos_levels.EDGES_BY_LAYERS}
 @functools.cache
 def built_in() -> dict[str, Profile]:
     files = sorted((resources.files("xscav.models") / "profiles").iterdir(), key=str)
-    profiles = [profile.build(profile.parse(file.read_text("utf-8"), file.name)) for file in files]
-    return {each.name: each for each in profiles}
+    parsed = [profile.parse(file.read_text("utf-8"), file.name) for file in files]
+    profiles: dict[str, Profile] = {}
+    for tables in sorted(parsed, key=lambda each: "extends" in each):
+        profiles[tables["name"]] = profile.build(tables, profiles.get(tables.get("extends", "")))
+    return profiles
+
+
+def most_particular(profiles: Sequence[Profile]) -> list[Profile]:
+    """Without those that another of them extends."""
+    extended = {each.family for each in profiles if each.family != each.name}
+    return [each for each in profiles if each.name not in extended]
 
 
 def _by_name(name: str) -> Profile:
-    known = {alias: each for each in built_in().values() for alias in (each.name, *each.aliases)}
+    known = {alias.replace("_", ""): each for each in built_in().values() for alias in (each.name, *each.aliases)}
     return choose("model", name.lower().replace("-", "").replace("_", ""), known)
 
 
@@ -65,7 +77,7 @@ def detect(ds: xr.Dataset) -> Profile:
         return _from_text(ds.attrs[marks.PROFILE], "The model profile stored with the data")
     if marks.MODEL in ds.attrs:
         return _by_name(ds.attrs[marks.MODEL])
-    found = [each for each in built_in().values() if any(profile.applies(rule, ds) for rule in each.detect)]
+    found = most_particular([each for each in built_in().values() if any(profile.applies(r, ds) for r in each.detect)])
     if len(found) > 1:
         names = " and ".join(repr(each.name) for each in found)
         raise InputError(f"The data bears the marks of the models {names}. Say which it is with model=.")

@@ -11,6 +11,7 @@ from xscav.models import marks
 _TOTALS = ("RAINC", "RAINNC", "RAINSH", "SNOWNC", "GRAUPELNC", "HAILNC")
 _OF_THE_SURFACE_LAYER = ("T2", "Q2", "PSFC", "UST", "HFX", "RMOL", "U10", "V10")
 _CLASSIFICATIONS = {"USGS": "usgs", "MODIFIED_IGBP_MODIS_NOAH": "modis", "MODIS": "modis", "NLCD40": "nlcd40"}
+_CLASSIFICATIONS |= {"NLCD": "nlcd50", "NLCD50": "nlcd50"}
 
 
 def _decode(stamps: Any) -> Any:
@@ -45,6 +46,9 @@ def prepare(ds: xr.Dataset) -> xr.Dataset:
     for name in ("RAINC", "RAINNC"):
         if name in ds and bucket > 0:
             ds[name].attrs |= {marks.BUCKET: f"I_{name}", marks.BUCKET_SIZE: bucket}
+    if (period := float(ds.attrs.get("PREC_ACC_DT", 0))) > 0:
+        for name in {"PREC_ACC_C", "PREC_ACC_NC"} & set(ds):
+            ds[name].attrs.setdefault(marks.ACCUMULATION, f"{60 * period:g} s")
     began = ds.attrs.get("SIMULATION_START_DATE")
     if "Time" in ds.dims and ("Time" not in ds.indexes or (began and _decode([began])[0] in ds["Time"].to_numpy()[:1])):
         for name in set(_OF_THE_SURFACE_LAYER) & set(ds):

@@ -142,7 +142,9 @@ def _optional(inputs: Inputs, land: LandUse) -> dict[str, xr.Variable]:
     for cover, name in (("snow", "snow_cover"), ("sea_ice", "sea_ice_fraction")):
         if inputs.has(name):
             inputs.assume("water and low vegetation count as ice where snow or sea ice covers them")
-            found[cover] = inputs.get(name)
+            found[cover] = land_use.covered(inputs, land, name)
+    if "snow" in found and land.legend.layers is not None and inputs.profile.family == "cf":
+        found["snow"] = lazy.apply(np.nan_to_num, found["snow"])  # masked where the model has only sea
     if "snow" in found and "sea_ice" not in found and land.legend.layers is None:
         # A cell that is all water has snow only where it is frozen. Over the sea, snow cover is often masked.
         found["sea_ice"] = lazy.apply(np.nan_to_num, found["snow"])

@@ -12,7 +12,7 @@ import xarray as xr
 from xscav import lazy
 from xscav.errors import InputError, suggestion
 from xscav.fields import land_use
-from xscav.fields.aerosol import catalogue
+from xscav.fields.aerosol import catalogue, unmatched
 from xscav.fields.derived import precipitation
 from xscav.fields.land_use import CLASS, Legend
 from xscav.fields.lookup import Inputs
@@ -26,6 +26,7 @@ _LISTED = (
     *("surface_pressure", "friction_velocity", "obukhov_length", "sensible_heat_flux", "reference_height", "land_use"),
     *("leaf_area_index", "snow_cover", "cell_area"),
 )
+_LEFT_OUT = "In the units of aerosol, but not catalogued"
 
 
 def _dominant(legend: Legend, values: Any) -> Any:
@@ -74,6 +75,7 @@ class InputsTable:
     species: tuple[str, ...]
     assumptions: tuple[str, ...]
     frame: Mapping[str, str]  # what was found of "Time", "Column" and "Cells"
+    unmatched: tuple[str, ...] = ()  # variables that may be aerosol, and that the catalogue does not know
 
     def __str__(self) -> str:
         lines = [f"Model: {self.model}"]
@@ -87,6 +89,8 @@ class InputsTable:
             "",
             *textwrap.wrap(f"Aerosol: {', '.join(self.species) or 'none recognised'}", 120, subsequent_indent="  "),
         ]
+        if self.unmatched:
+            lines += textwrap.wrap(f"{_LEFT_OUT}: {', '.join(self.unmatched)}", 120, subsequent_indent="  ")
         if self.assumptions:
             lines += ["", "Assumptions:"]
             lines += [
@@ -106,6 +110,7 @@ class InputsTable:
         return (
             f"<p><b>Model:</b> {html.escape(self.model)}{frame}</p><table>{table}</table>"
             f"<p><b>Aerosol:</b> {html.escape(', '.join(self.species) or 'none recognised')}</p>"
+            + f"<p><b>{_LEFT_OUT}:</b> {html.escape(', '.join(self.unmatched))}</p>" * bool(self.unmatched)
             + (f"<p><b>Assumptions</b></p><ul>{notes}</ul>" if notes else "")
         )
 
@@ -139,4 +144,5 @@ def table(inputs: Inputs) -> InputsTable:
         tuple(entry["name"] for entry in catalogue.known(inputs).values()),
         tuple(inputs.record.all_assumptions()),
         frame,
+        tuple(unmatched.find(inputs)),
     )

@@ -14,6 +14,7 @@ import xarray as xr
 from xscav.errors import InputError, choose, suggestion
 from xscav.fields.aerosol.particles import Lognormal, Size
 from xscav.fields.lookup import Inputs
+from xscav.models import gases
 from xscav.models.profile import Table, applies
 from xscav.units import quantities
 from xscav.units.quantities import Quantity
@@ -71,36 +72,44 @@ def _substances() -> dict[str, Table]:
 def matching(inputs: Inputs, entries: Sequence[Table], templates: Sequence[str]) -> dict[str, Entry]:
     """For each variable that a profile's pattern matches, the first such entry, with its groups filled in."""
     found: dict[str, Entry] = {}
+    capitals = {str(name).upper() for name in inputs.ds.data_vars}  # WRF's names come in either case
     for entry in entries:
         for name in map(str, inputs.ds.data_vars) if applies(entry, inputs.ds) else ():
             if name not in found and (match := re.fullmatch(entry["variables"], name)):
                 found[name] = {**entry, **{key: match.expand(entry[key]) for key in templates if key in entry}}
+                found[name]["lacks"] = [e for e in entry.get("needs", ()) if match.expand(e).upper() not in capitals]
     return found
 
 
-def _with_substance(entry: Table) -> Entry:
+def with_substance(entry: Table) -> Entry:
     return {**(choose("substance", entry["substance"], _substances()) if "substance" in entry else {}), **entry}
 
 
 def by_name(inputs: Inputs, name: str) -> Entry:
-    """What the profile says of a species whose concentration the data does not hold."""
-    spellings = [prefix + name for prefix in ("", "SpeciesConc_", "mmr")]
+    """What is known of a species or a gas whose concentration the data does not hold."""
+    spellings = [prefix + name for prefix in ("", "SpeciesConc_", "mmr", "SURF_ug_")]
     entries = (e for e in inputs.profile.species if any(re.fullmatch(e["variables"], each) for each in spellings))
-    return _with_substance(next((each for each in entries if applies(each, inputs.ds)), {}))
+    entry = next((each for each in entries if applies(each, inputs.ds)), None)
+    return gases.described(name) if entry is None else with_substance(entry)
 
 
 def known(inputs: Inputs) -> dict[str, Entry]:
     """The aerosol in the data, by variable."""
     found = matching(inputs, inputs.profile.species, ("name", "size", "cloud_borne"))
-    for variable, entry in found.items():
-        found[variable] = {"name": variable, **_with_substance(entry), "variable": variable}
+    names: dict[str, str] = {}
+    for variable, entry in list(found.items()):
+        if names.setdefault(entry.get("name", variable), variable) != variable:  # the same aerosol, in other units
+            del found[variable]
+            continue
+        found[variable] = {"name": variable, **with_substance(entry), "variable": variable}
         if entry.get("cloud_borne") not in inputs.ds:
             found[variable].pop("cloud_borne", None)
     for name, values in inputs.ds.data_vars.variables.items():
         if "particle_density" in values.attrs or "particle_diameter" in values.attrs:
             own = {key: values.attrs[attribute] for key, attribute in _ATTRIBUTES.items() if attribute in values.attrs}
             if "particle_sigma" in values.attrs and "diameter" in own:
-                own["diameter"] = Lognormal(own["diameter"], float(values.attrs["particle_sigma"]))
+                median_of = values.attrs.get("particle_median_of", "number")
+                own["diameter"] = Lognormal(own["diameter"], float(values.attrs["particle_sigma"]), median_of=median_of)
             found[str(name)] = {"name": str(name), **found.get(str(name), {}), **own, "variable": name, "own": set(own)}
     return found
 
@@ -155,8 +164,9 @@ def _unknown(inputs: Inputs, name: str, catalogue: dict[str, Entry]) -> InputErr
     return InputError(f"No species is called {name!r}.{suggestion(name, names)} Found: {', '.join(names) or 'none'}.")
 
 
-def none_found(inputs: Inputs) -> InputError:
+def none_found(inputs: Inputs, candidates: Sequence[str]) -> InputError:
+    hint = f" These may be aerosol: {', '.join(candidates)}." * bool(candidates)
     return InputError(
-        f"No aerosol was found: the {inputs.profile.name} catalogue knows none of the data's variables.\n"
-        "  Describe one: species=xscav.Species('name', diameter='1 um', density='1500 kg m-3')."
+        f"No aerosol was found: the {inputs.profile.name} catalogue knows none of the data's variables.{hint}\n"
+        f"  Describe one: species=xscav.Species({[*candidates, 'name'][0]!r}, diameter='1 um', density='1500 kg m-3')."
     )

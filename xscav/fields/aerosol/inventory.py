@@ -17,6 +17,7 @@ from xscav.fields.aerosol.catalogue import Entry
 from xscav.fields.aerosol.particles import Lognormal, Particles
 from xscav.fields.lookup import Inputs, Source
 from xscav.fields.vocabulary import DENSITY, DIAMETER, SHARE, SIGMA, Term
+from xscav.models import marks
 from xscav.models.profile import Table, applies
 from xscav.physics.air import hygroscopic, lognormal
 from xscav.physics.constants import AIR_MOLAR_MASS
@@ -28,6 +29,7 @@ _MASS = Term("kg m-3", "an aerosol's mass", "10 ug m-3", -1e-8, 10, 0, place="le
 _NUMBER = Term("m-3", "an aerosol's number", "1000 cm-3", -1e3, 1e14, 0, place="levels", per_air=True)
 _SURFACE = Term("m-1", "an aerosol's surface", "1e-4 m2 m-3", -1e-9, 100, 0, place="levels")
 _SIGMA_RANGE = (1.05, 2.5)  # as CMAQ holds it
+_SURFACE_WITHOUT_SEMIVOLATILES = r"4\..*|5\.[0-3](\..*)?"  # versions of CMAQ
 Mixture = tuple[xr.Variable, xr.Variable, xr.Variable]  # (volume for each volume of air, density, kappa)
 
 
@@ -125,6 +127,7 @@ def resolve(inputs: Inputs, entry: Entry, cell_dims: lazy.Dims) -> Aerosol:
         inputs.assume(f"{name}: {entry['note']}")
     if "warning" in entry and "molar_mass" not in entry.get("own", ()):
         inputs.assume(f"the species {name}: {entry['warning']}", warn=True)
+    _require_the_ground(inputs, entry)
     mass = concentration(inputs, entry)
     in_droplets = concentration(inputs, entry, "cloud_borne") if "cloud_borne" in entry else None
     population = _population(inputs, entry, cell_dims + mass.dims)
@@ -140,6 +143,15 @@ def resolve(inputs: Inputs, entry: Entry, cell_dims: lazy.Dims) -> Aerosol:
     )
     attrs = quantities.labelled(entry["variable"] if variable is None else variable, name, "kg m-3").attrs
     return Aerosol(name, _split(whole, name, cell_dims), entry, counted_as(attrs))
+
+
+def _require_the_ground(inputs: Inputs, entry: Entry) -> None:
+    variable = inputs.ds.variables.get(entry["variable"]) if isinstance(entry["variable"], str) else None
+    if variable is not None and marks.ALOFT in variable.attrs and "reference_height" not in inputs.keywords:
+        raise InputError(
+            f"{entry['name']!r} begins at the model's layer {variable.attrs[marks.ALOFT]}, not at the ground.\n"
+            "  Use a file that holds the lowest layer, or pass the height of this one as reference_height=."
+        )
 
 
 def counted_as(attrs: Mapping[Any, Any]) -> str | None:
@@ -192,12 +204,21 @@ def _population(inputs: Inputs, entry: Entry, busy: lazy.Dims) -> Population:
             dry = particles.given(inputs, entry.get("diameter"), entry.get("density", "density"), busy, label=False)
             uptake = particles.hygroscopicity_of(inputs, entry.get("hygroscopicity"), busy)
         _fold(record)
+        if uptake is not None and "hygroscopicity" not in own and not _knows_humidity(inputs):
+            if not particles.is_hydrophobic(uptake):
+                inputs.assume("particles of a size that you gave stay dry, as the data has no humidity", warn=True)
+            uptake = None
         return Population(dry, uptake)
     size = _size_entry(inputs, entry["size"])
     mixed = size.get("mixed") and not own
     detail = None if mixed else id(entry) if own else (entry.get("density"), entry.get("hygroscopicity"))
     key = _Key(f"{entry['size'] if mixed else entry['name']}_particles", (entry["size"], detail))
     return inputs.remember(key, lambda: _catalogued(inputs, entry, size, busy, bool(mixed)))
+
+
+def _knows_humidity(inputs: Inputs) -> bool:
+    names = ("relative_humidity", "specific_humidity", "vapour_mixing_ratio")
+    return any(map(inputs.has, (*names, *(f"surface_{name}" for name in names), "dew_point")))
 
 
 def _fold(record: Any) -> None:
@@ -215,6 +236,8 @@ def _fold(record: Any) -> None:
 def _catalogued(inputs: Inputs, entry: Entry, size: Table, busy: lazy.Dims, mixed: bool) -> tuple[Population, str]:
     if "note" in size:
         inputs.assume(f"size {entry['size']!r}: {size['note']}")
+    if "warning" in size:
+        inputs.assume(f"the size {entry['size']!r}: {size['warning']}", warn=True)
     members = [each for each in catalogue.known(inputs).values() if each.get("size") == entry["size"]]
     counted = size.get("number") in inputs.ds and size.get("dry_median") not in inputs.ds
     mixture = _mixture(inputs, members) if counted or (mixed and len(members) > 1) else None
@@ -237,7 +260,7 @@ def _catalogued(inputs: Inputs, entry: Entry, size: Table, busy: lazy.Dims, mixe
         if size.get("sigma_variable") in inputs.ds:
             width = lazy.apply(np.log, _read(inputs, size["sigma_variable"], SIGMA))
     elif counted and mixture:
-        median, width = _from_number(inputs, size, mixture[0], nominal, width)
+        median, width = _from_number(inputs, size, members, mixture[0], nominal, width)
         how = f"size from {size['number']!r} and the mass of {', '.join(each['name'] for each in members)}"
     elif "number" in size and "sigma" in size:
         inputs.assume(f"size {entry['size']!r}: the data has no {size['number']!r}, so the mode has its nominal size")
@@ -290,20 +313,42 @@ def _mix(densities: list[float], kappas: list[float], *masses: Any) -> Any:
 
 
 def _from_number(
-    inputs: Inputs, size: Table, volume: xr.Variable, nominal: xr.Variable, width: xr.Variable | None
+    inputs: Inputs,
+    size: Table,
+    members: list[Entry],
+    volume: xr.Variable,
+    nominal: xr.Variable,
+    width: xr.Variable | None,
 ) -> tuple[xr.Variable, xr.Variable | None]:
     number = _read(inputs, size["number"], _NUMBER)
     if size.get("surface") in inputs.ds:
         surface = _read(inputs, size["surface"], _SURFACE)
-        width = lazy.apply(
-            functools.partial(_width_from_moments, float(np.log(size["sigma"]))), number, surface, volume
-        )
+        task = functools.partial(_width_from_moments, float(np.log(size["sigma"])))
+        width = lazy.apply(task, number, surface, _under_the_surface(inputs, members, volume))
     low, high = (quantities.scalar(limit, "m", "limits") for limit in size.get("limits", ("1 nm", "100 um")))
     inputs.assume(
         "sizes from number and mass are held within each mode's limits, and count only the species in the data"
     )
     task = functools.partial(_median, float(nominal), low, high)
     return lazy.apply(task, volume, number, inputs.constant(0) if width is None else width), width
+
+
+def _under_the_surface(inputs: Inputs, members: list[Entry], volume: xr.Variable) -> xr.Variable:
+    """The volume of those species that the model counts in a mode's surface."""
+    counted = [each for each in members if each.get("in_surface", True)]
+    if len(counted) == len(members) or not counted:
+        return volume
+    if marks.VERSION not in inputs.ds.attrs:
+        inputs.assume(
+            "the data does not tell its version of CMAQ, so its surfaces are taken to count semivolatile organics, "
+            f"as from 5.4 on. For an older one, set the attribute {marks.VERSION}='5.3'",
+            warn=True,
+        )
+        return volume
+    if re.fullmatch(_SURFACE_WITHOUT_SEMIVOLATILES, str(inputs.ds.attrs[marks.VERSION])):
+        inputs.assume("this version's surface areas leave out semivolatile organics, and so does each mode's width")
+        return _mixture(inputs, counted)[0]
+    return volume
 
 
 def _width_from_moments(nominal: float, number: Any, surface: Any, volume: Any) -> Any:

@@ -231,8 +231,12 @@ def _between_pressures(level: Hashable, middle: Any, ground: Any) -> Any:
     return np.where(buried, 0, np.where(first, ground, lower) - upper)
 
 
+def _from_density(difference: Any, density: Any) -> Any:
+    return np.where(difference == 0, 0, difference / (GRAVITY * density))
+
+
 def _from_pressure(difference: Any, pressure: Any, virtual_temperature: Any) -> Any:
-    return np.where(difference == 0, 0, difference / (GRAVITY * moist_air.density(virtual_temperature, pressure)))
+    return _from_density(difference, moist_air.density(virtual_temperature, pressure))
 
 
 def _bounds_of_levels(inputs: Inputs) -> Hashable | None:
@@ -264,7 +268,11 @@ def layer_thickness(inputs: Inputs) -> Derived:
     if bounds and coordinate is not None and levels.is_height(coordinate) and not _formula_terms(inputs, level):
         source = inputs.variable_source(bounds, "", {"units": coordinate.attrs["units"]})
         return _spread(inputs.read("height", VOCABULARY["height"], source)[0], pair).astype(inputs.dtype), f"{bounds!r}"
-    if (edges := inputs.find("pressure_edges")) is not None:
+    if (across := inputs.direct("pressure_thickness")) is not None:
+        if (density := inputs.direct("air_density")) is not None:
+            return lazy.apply(_from_density, across, density), "pressure_thickness and air_density"
+        difference, how = across, "pressure_thickness"
+    elif (edges := inputs.find("pressure_edges")) is not None:
         lower, upper = column.layer_ends(edges)
         difference, how = lazy.apply(functools.partial(_thickness, level), upper, lower), "the pressures of the edges"
     elif (ends := _by_formula(inputs, bounds)) is not None:

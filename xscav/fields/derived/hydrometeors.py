@@ -12,9 +12,15 @@ from xscav.fields import pairing
 from xscav.fields.derived.carried import ByLevel, cloud_profile, convective_flux, excess, is_snow
 from xscav.fields.lookup import Inputs
 from xscav.fields.vocabulary import VOCABULARY
-from xscav.physics.cloud import hydrometeors
+from xscav.physics.cloud import hydrometeors, microphysics
 
 Phases = tuple[xr.Variable, xr.Variable]
+# By WRF's mp_physics
+_TWO_MOMENTS = {
+    **dict.fromkeys(("8", "28", "38"), ("Thompson", microphysics.THOMPSON_RAIN)),
+    **dict.fromkeys(("10", "40"), ("Morrison", microphysics.MORRISON_RAIN)),
+    **dict.fromkeys(("14", "16", "26"), ("WDM", microphysics.WDM_RAIN)),
+}
 _TRACE = 0.01  # of the precipitation at the ground; hydrometeors that hold less do not show where it forms
 
 
@@ -30,18 +36,31 @@ def by_phase(inputs: Inputs) -> tuple[xr.Variable, xr.Variable]:
 def _as_they_fall(inputs: Inputs) -> tuple[xr.Variable, xr.Variable]:
     _, density, temperature = inputs.require("rain_water", "air_density", "temperature")
     content, snow_water = by_phase(inputs)
-    inputs.assume(
-        "hydrometeors fall as in WRF's WSM6 scheme, whatever the model's microphysics; the updraft is left out"
+    option = str(inputs.ds.attrs.get("MP_PHYSICS", "")) if inputs.profile.family == "wrf" else ""
+    name, drops = _TWO_MOMENTS.get(option, ("", None))
+    own = (
+        f", but {'rain and snow' if name == 'Thompson' else 'rain'} as in {name}'s"
+        if name
+        else ", whatever the model's microphysics"
     )
+    inputs.assume(f"hydrometeors fall as in WRF's WSM6 scheme{own}; the updraft is left out")
 
     def flux(water: xr.Variable, kind: hydrometeors.Spectrum) -> xr.Variable:
         return lazy.compiled(hydrometeors.flux, water, density, temperature, constants=(kind,))
 
     snow = flux(snow_water, hydrometeors.SNOW)
-    if (graupel := inputs.direct("graupel")) is not None:
+    if name == "Thompson":
+        snow = lazy.apply(microphysics.thompson_snow_flux, snow_water, density, temperature, dtype=snow.dtype)
+    graupel = inputs.direct("graupel")
+    if "graupel" not in inputs.keywords and (hail := inputs.direct("hail")) is not None:
+        snow = lazy.apply(np.add, snow, flux(hail, hydrometeors.HAIL))
+        graupel = None if graupel is None else lazy.apply(excess, graupel, hail)
+    if graupel is not None:
         snow = lazy.apply(np.add, snow, flux(graupel, hydrometeors.GRAUPEL))
     if (number := inputs.direct("rain_number")) is None:
         rain = flux(content, hydrometeors.RAIN)
+    elif drops is not None:
+        rain = lazy.compiled(microphysics.rain_flux, content, density, number, constants=(drops,))
     else:
         rain = lazy.compiled(hydrometeors.flux_from_number, content, density, number, constants=(hydrometeors.RAIN,))
     return rain, snow

@@ -23,6 +23,7 @@ class Spectrum(NamedTuple):
 RAIN = Spectrum(8e6, WATER_DENSITY, 841.9, 0.8, math.gamma(4.8) / 6, 8e4)
 SNOW = Spectrum(2e6, 100, 11.72, 0.41, math.gamma(4.41) / 6, 1e5, cooling=0.12)
 GRAUPEL = Spectrum(4e6, 500, 330, 0.8, math.gamma(4.8) / 6, 6e4)
+HAIL = Spectrum(4e4, 912, 285, 0.8, math.gamma(4.8) / 6, 2e4)  # WSM7's
 _GENTLEST = 1e3  # m-1; a number near zero would otherwise mean drops of any size
 
 

@@ -6,7 +6,7 @@ from xscav.physics.constants import FREEZING_POINT, Real
 
 IN_DROPLETS, IN_ICE = 0.9, 0.1  # shares of the aerosol inside cloud particles: FLEXPART 10's usual values
 SUPERSATURATION = 0.003  # of a stratiform cloud, to tell which sizes activate
-CONVECTIVE_WATER = 1e-3  # kg m-3 in a convective cloud, as in GEOS-Chem
+CONVECTIVE_WATER = 1e-3  # kg m-3 in a convective cloud; an assumption
 LEAST_WATER = 1e-5  # kg m-3 in any cloud that precipitates; output may catch one with next to none
 _LEAST_SHOWN = 0.25
 RELEASED = 0.5  # of the aerosol in the share of the precipitation that evaporates, as in GEOS-Chem

@@ -197,6 +197,8 @@ def dataset(snapshots: list[Snapshot], interval: float, grid: flow.Grid, options
         particle_density=f"{s.AEROSOL_DENSITY:g} kg m-3",
         hygroscopicity=twomey1959.AMMONIUM_SULFATE_KAPPA,
     )
+    for name in ("aerosol_in_air", "aerosol_in_droplets", "sulfate", "sulfate_in_air", "sulfate_in_droplets"):
+        variables[name].attrs["not_aerosol"] = "a diagnostic of the case, which a budget is not to add"
     variables["aerosol_deposition"].attrs.update(deposition_of="aerosol", deposition_process="wet")
     variables["temperature"].attrs.update(units_metadata="temperature: on_scale")
     attrs = {
