@@ -152,9 +152,9 @@ def compare(label, ours, plain, in_c=None):
             seconds, values = timed(rival, 1)
             np.testing.assert_allclose(result.values.reshape(values.shape), values, rtol=3e-5)
             times[rival].append(seconds)
-    own = min(times["own"])
-    ratios = [f"{min(times[rival]) / own:.0f}" if rival else "" for rival in (plain, in_c)]
-    ratios.append(f"{own / min(times['write']):.1f}" if times["write"] else "")
+    own = np.median(times["own"])
+    ratios = [f"{np.median(times[rival]) / own:.0f}" if rival else "" for rival in (plain, in_c)]
+    ratios.append(f"{own / np.median(times['write']):.1f}" if times["write"] else "")
     print(f"| {label} | {own / result.size * 1e9:.3g} | {' | '.join(ratios)} |", flush=True)
 
 
@@ -230,7 +230,7 @@ def threads():
             [timed(lambda: dask.compute(*blocks, scheduler="threads", num_workers=n), 1)[0] for n in (1, 2)]
             for _ in range(15)
         ]
-        one, two = np.min(rounds, axis=0)
+        one, two = np.median(rounds, axis=0)
         print(f"Two threads over one, {name}: {one / two:.2f}")
 
 

@@ -167,3 +167,9 @@ def test_geos_chem_needs_no_keyword(shared):
 def test_e3sm_needs_only_what_its_file_lacks(shared):
     ds = xscav.open_model(shared / "model_output/e3sm/*")
     assert ds.scav.budget("so4_a1", friction_velocity="0.3 m/s", cell_area="12000 km2")["coverage"] == 1
+
+
+def test_a_moving_grid_has_the_cover_of_each_time():
+    ds = made.wrf().drop_vars("LU_INDEX")
+    ds["XLONG"] = ds["XLONG"] + xr.DataArray([0, 0, -30], dims="Time")  # out into the Atlantic
+    close(shares(ds).sel(land_class="water").mean(["south_north", "west_east"]), [0, 0, 1], atol=0.02)

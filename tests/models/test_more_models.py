@@ -153,6 +153,7 @@ def test_the_cams_regional_ensemble(files):
         ("era5land/hourly/*", "1h", "daily_reset"),
         ("era5land/hourly/*", "1 day", "daily_reset"),
         ("era5/monthly_new/*", "1h", "1 day"),
+        ("era5/monthly_new/*", "daily_reset", "1 day"),
         ("era5/monthly_date/*", "1 month", "1 day"),
     ],
 )
@@ -168,8 +169,9 @@ def test_monthly_means_hold_a_days_amount(files):
 
 def test_hourly_amounts_are_no_running_total_and_no_days(files):
     ds = xscav.open_model(files / "era5/through_cdo/*").compute()
-    with pytest.raises(InputError, match="starts afresh at other times"):
-        ds.scav.field("precipitation", accumulation="daily_reset")
+    for kind in ("daily_reset", "since_start"):
+        with pytest.raises(InputError, match="no running total"):
+            ds.scav.field("precipitation", accumulation=kind)
     with pytest.warns(AssumptionWarning, match="yet they are 1 h apart"):
         ds.scav.field("precipitation", accumulation="1 day")
 

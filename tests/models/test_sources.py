@@ -189,17 +189,16 @@ def test_schemes_that_never_fill_snownc(option):
     close(made.mm_per_hour(ds, "snow")[1:], 1)
 
 
-@pytest.mark.parametrize("ice", ["QICE", "QICE2"])
-def test_snow_under_p3(ice):
-    ds = made.wrf(rain=[0, 1, 2], MP_PHYSICS=52, CU_PHYSICS=0)
-    add(ds, WRF_LEVELS, T=(-37, "K"), QICE=(0, "kg kg-1"), DUST_2=(10, "ug/kg-dryair"))
-    add(
-        add(ds, WRF_GROUND, T2=(263, "K"), SNOWNC=([0, 1, 2], "mm")),
-        WRF_LEVELS,
-        **{ice: ([[3e-4, 3e-4, 1.5e-4]], "kg kg-1")},
-    )
-    close(made.mm_per_hour(ds, "snow_flux")[1:, 0], 1, 0.25)
-    assert ds.scav.budget(processes=["below_cloud", "in_cloud"])["total"] > 0
+@pytest.mark.parametrize(("option", "ice"), [(50, "QICE"), (52, "QICE2"), (55, "QICE3"), (5, "QICE")])
+def test_ice_that_falls_removes_what_the_same_snow_does(option, ice):
+    def wet(option, name):
+        ds = add(made.wrf(rain=[0, 1, 2], MP_PHYSICS=option, CU_PHYSICS=0), WRF_GROUND, T2=(263, "K"))
+        add(ds, WRF_LEVELS, T=(-37, "K"), QICE=(0, "kg kg-1"), DUST_2=(10, "ug/kg-dryair"))
+        add(ds, WRF_LEVELS, **{name: ([[3e-4, 3e-4, 1.5e-4]], "kg kg-1")})
+        return ds.scav.budget(processes="wet")[["below_cloud", "in_cloud"]].to_dataarray()
+
+    assert (wet(option, ice) > 0).all()
+    close(wet(option, ice), wet(6, "QSNOW"))
 
 
 def test_snow_under_e3sms_p3():
@@ -331,3 +330,8 @@ def test_a_cache_file_that_was_cut_short(tmp_path):
     for path in files:
         path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
     close(run(), 10**-6.2609)  # a0 of Wang's Table 8
+
+
+def test_wrf_chems_totals_in_moles():
+    ds = add(made.wrf(), WRF_GROUND, WD_SO4_SC=([0, 1, 2], "mmol/m2"), WD_SO4_CU=([0, 1, 1], "mmol/m2"))
+    close(own(ds, element="S")["model_wet"], 6e4 * 3e-3 * 0.03206, 1e-4)

@@ -183,7 +183,7 @@ def _timing(label: str, daily: bool, now: Any, before: Any, began: Any, began_be
         if (restarted & ~new_day).any():
             raise InputError(
                 f"{label} starts afresh at other times than just after 00:00, so the value at 00:00 does not close "
-                "its day. Pass accumulation='since_start'."
+                "its day. Pass accumulation='since_start' for a running total, or else each value's period, as in '1h'."
             )
         fresh, length = fresh | new_day, np.where(new_day, now - midnight, length)
     new_run = np.isfinite(began) & (began != began_before)

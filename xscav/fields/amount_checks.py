@@ -15,38 +15,44 @@ from xscav.frame.verdicts import Verdict
 
 _STEPS = 240  # the first times, which are enough to tell
 _RISES = 8  # steps that rise, with none that falls, make a running total
+_FALLS = 4  # within their days; a forecast that starts afresh falls far less often than it rises
 _ROUNDING = 3e-4  # of the largest value: packing, and GRIB's own precision
 
 
-def of_period(inputs: Inputs, amount: xr.Variable, label: str, kind: Any) -> xr.Variable:
-    """A verdict on taking each value as the amount in `kind`."""
-    time, period = inputs.time, accumulation.period(kind)
-    if amount.attrs.get("GRIB_stepType") == "avgad" and period.seconds != DAY:
+def verdict_on(inputs: Inputs, amount: xr.Variable, label: str, kind: Any) -> xr.Variable:
+    """On taking the values as `kind` says: the amounts in a period, or a running total."""
+    time, is_ecmwf = inputs.time, inputs.profile.family == "era5"
+    period = None if kind in accumulation.RUNNING else accumulation.period(kind).seconds
+    if period != DAY and amount.attrs.get("GRIB_stepType") == "avgad":
         raise InputError(
             f"{label} is a monthly mean of daily amounts (its GRIB_stepType is 'avgad'), so accumulation={kind!r} is "
             "wrong. Pass accumulation='1 day'."
         )
-    if time.stamps is None or amount.sizes.get(time.dim, 0) < 3:
+    if period != DAY and is_ecmwf and time.claim.position == "start":
+        inputs.assume(f"the amounts in ECMWF's monthly means are for one day, not for {kind!r}", warn=True)
+    if time.stamps is None or amount.sizes.get(time.dim, 0) < 3 or (period is None and not is_ecmwf):
         return xr.Variable((), 0.0)
     first = {time.dim: slice(_STEPS)}
     cells = verdicts.sample(amount.isel(first), None, [time.dim])
-    is_monthly = inputs.profile.family == "era5" and time.claim.position == "start"
-    judge = functools.partial(_judge, label, kind, period.seconds, is_monthly)
+    judge = functools.partial(_judge, label, kind, period)
     return verdicts.reach(inputs.assume, judge, cells, time.stamps.isel(first), first=(time.dim,))
 
 
-def _judge(label: str, kind: Any, period: float, is_monthly: bool, amounts: Any, stamps: Any) -> Verdict:
+def _judge(label: str, kind: Any, period: float | None, amounts: Any, stamps: Any) -> Verdict:
     seconds, amounts = times.seconds(stamps.ravel()), amounts.reshape(len(amounts), -1)
-    if is_monthly and period != DAY:
-        return Verdict(
-            doubt=f"the amounts in ECMWF's monthly means are for one day, but {label} is taken as those in {kind}"
-        )
     step = np.median(np.diff(seconds))
     if not step < DAY or not np.isfinite(amounts).any():
         return Verdict()
     changes, noise = np.diff(amounts, axis=0), _ROUNDING * np.nanmax(np.abs(amounts))
     rises, falls = (changes > noise).any(axis=1), (changes < -noise).any(axis=1)
     new_day = np.diff(np.ceil(seconds / DAY)) > 0  # the value at 00:00 closes the day before
+    if period is None:
+        if falls[~new_day].sum() >= max(_FALLS, rises[~new_day].sum() / 2):
+            raise InputError(
+                f"{label} falls as often as it rises, so it is no running total, and accumulation={kind!r} is wrong. "
+                "Pass the period that each value covers: '1h' for ERA5, at any spacing."
+            )
+        return Verdict()
     if rises[~new_day].sum() < _RISES or falls[~new_day].any():
         overlap = f"each value of {label} is taken as the amount in {kind}, yet they are {times.show_span(step)} apart"
         return Verdict(doubt=overlap if period > 1.5 * step else None)

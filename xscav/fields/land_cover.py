@@ -35,8 +35,7 @@ def fractions(inputs: Inputs) -> tuple[xr.Variable, tuple[int, ...], str]:
     unknown = xr.Variable((), np.float32("nan"))
     plants, kinds = vegetation or (unknown, ())
     classes = tuple(sorted({*land_map.CLASSES, *kinds}))
-    latitude = inputs.get("latitude").isel({inputs.time.dim: 0}, missing_dims="ignore")
-    fields = [latitude, *(unknown if each is None else each for each in (land, ice))]
+    fields = [inputs.get("latitude"), *(unknown if each is None else each for each in (land, ice))]
     stacks = [
         xr.Variable((name, *each.dims[1:]), each.data)
         for name, each in (("_map", mapped), ("_own", plants))

@@ -48,14 +48,15 @@ def shares(inputs: Inputs) -> tuple[xr.Variable, str]:
     """The share of each of CLASSES, along CLASS, and how the cells were taken."""
     cells = inputs.cells
     north, east = inputs.require("latitude", "longitude")
-    moves = inputs.time.dim in lazy.merged_dims(north, east) and inputs.profile.family != "wrf"
-    if cells.north is not None and cells.east is not None and not moves and not _is_given(inputs):
-        if (edges := areas.regular_edges(cells)) is not None:
+    moves = inputs.time.dim in lazy.merged_dims(north, east)  # a nest or a track may
+    if cells.north is not None and cells.east is not None and not _is_given(inputs):
+        if not moves and (edges := areas.regular_edges(cells)) is not None:
             rows, columns = (_like_the_data(inputs, each) for each in edges)
             dims: lazy.Dims = (areas.END, rows.dims[0], columns.dims[0])
             return cells.restacked(_mapped(_in_boxes, rows, columns, dims=dims, drop=dims[:1])), "within each cell"
-        north, east = cells.north, cells.east
-        if north.dims == east.dims and len(plane := [dim for dim in north.dims if dim not in cells.faces]) == 2:
+        north, east = (north, east) if moves else (cells.north, cells.east)
+        plane = [dim for dim in north.dims if dim in cells.north.dims and dim not in cells.faces]
+        if north.dims == east.dims and len(plane) == 2:
             dims = (*(dim for dim in north.dims if dim not in plane), *plane)
             if min(north.sizes[dim] for dim in plane) > 1:
                 found = _mapped(_between_centres, _like_the_data(inputs, north), east, dims=dims, whole=tuple(plane))

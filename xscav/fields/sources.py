@@ -160,10 +160,10 @@ def _rate(inputs: Inputs, name: str, variable: xr.Variable, entry: Table, how: R
     signed = term.floor is None
     limit = 1e13 if signed else 1e6
     as_amount = replace(term, units=f"{term.units} s", low=-limit if signed else -0.1, high=limit)
+    is_told = kind is not None and kind == inputs.keywords.get("accumulation") and not signed
+    verdict = amount_checks.verdict_on(inputs, variable, label, kind) if is_told else xr.Variable((), 0.0)
     if kind is not None and kind not in accumulation.RUNNING:
         inputs.mark_interval_means()
-        is_told = kind == inputs.keywords.get("accumulation") and not signed
-        verdict = amount_checks.of_period(inputs, variable, label, kind) if is_told else xr.Variable((), 0.0)
         if (period := accumulation.period(kind)).months:
             inputs.assume(f"each value of {label} is the amount in {period.months} months of the calendar")
             amount = verdicts.after(verdict, reading.read(variable, replace(how, term=as_amount)))
@@ -177,7 +177,7 @@ def _rate(inputs: Inputs, name: str, variable: xr.Variable, entry: Table, how: R
         if by_attribute and marks.RESAMPLED not in variable.attrs:
             return accumulation.unless_stale(rate, period.seconds, time, label, inputs.assume)
         return rate
-    amount = reading.read(variable, replace(how, term=as_amount))
+    amount = verdicts.after(verdict, reading.read(variable, replace(how, term=as_amount)))
     if kind is None:
         inputs.assume(f"each value of {label} is the amount within its time bounds")
         return reading.checked(accumulation.over_bounds(amount, time, label), term, f"The rate of {label}")

@@ -101,7 +101,7 @@ def _mark_intervals(ds: xr.Dataset, step: int) -> xr.Dataset:
         marks.note(
             ds,
             "the means begin one step after midnight, so their stamps are taken as ends, as AVG_FILE_ENDTIME makes "
-            "them. If the run began then, set the attribute STIME to 0",
+            "them. If the run began then, set the file's attribute STIME to 0",
             warn=ds.sizes.get("TSTEP", 1) * step % 86400 != 0,
         )
     if option := re.search(r"(M3DRY|STAGE) DRY DEPOSITION", kind):

@@ -134,7 +134,7 @@ def table(inputs: Inputs) -> InputsTable:
             rows[name] = Row(name, VOCABULARY[name].units, "unusable", " ".join(str(error).split()))
     for each in inputs.record.history():
         if each.name in VOCABULARY and each.source:
-            found = each.original is not None or each.name == "land_use"
+            found = each.original is not None or (each.name == "land_use" and "built-in map" not in each.source)
             status = "found" if found else "assumed" if each.source.endswith("assumed") else "derived"
             rows[each.name] = Row(each.name, VOCABULARY[each.name].units, status, each.source)
     order = [*_LISTED, *VOCABULARY]
