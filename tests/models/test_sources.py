@@ -127,6 +127,12 @@ def test_mams_widths(source, modes, sigmas):
     close([size(ds, name)[1] for name in ("so4_a1", "dst_a3")], sigmas)
 
 
+def test_cam7_has_a_wide_coarse_mode_again():
+    ds = made.cf(lev=(np.arange(58.0), {})).assign_attrs(source="CAM")
+    add(ds, LEVELS, dst_a3=(1e-9, "kg m-3"), num_a4=(1e6, "m-3"))
+    close(size(ds, "dst_a3")[1], 1.8)
+
+
 def test_e3sms_first_version_calls_itself_cam(shared):
     ds = xscav.open_model(shared / "model_output/e3sm/*")
     close(size(ds.drop_vars([name for name in ds if name.startswith("mom_")]), "dst_a3")[1], 1.8)

@@ -22,4 +22,6 @@ def prepare(ds: xr.Dataset) -> xr.Dataset:
     ds = ds.rename_vars({name: short for name, short in plain.items() if short not in ds.variables})
     if ds.sizes.get("lev") == 72 or any(str(name).startswith("mom_") for name in ds):  # no CAM has either
         ds.attrs[marks.VERSION] = "E3SM"
+    elif ds.sizes.get("lev") in (58, 93):  # its coarse mode is wide again (ESCOMP/CAM, pull request 669)
+        ds.attrs[marks.VERSION] = "CAM7"
     return ds.set_coords([name for name in ("lat", "lon") if name in ds])
