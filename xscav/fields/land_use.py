@@ -104,15 +104,15 @@ class Legend:
     """Turns one chunk of land use, with CLASS as its first axis, into the share of each class that is present."""
 
     label: str
-    meaning: Mapping[Any, LandClass | None]  # of each code; None for a fill value
+    meaning: Mapping[Any, LandClass]  # of each code
     layers: tuple[Any, ...] | None  # the code of each fraction, or None if the values are codes
     classification: str = ""
 
     @property
     def classes(self) -> list[LandClass]:
         """Those that can occur: of the 26 in their order, then the user's own."""
-        used = [self.meaning[code] for code in self.layers or self.meaning if self.meaning.get(code) is not None]
-        return sorted(dict.fromkeys(used), key=lambda each: each if isinstance(each, int) else 99)  # type: ignore[arg-type]
+        used = [self.meaning[code] for code in self.layers or self.meaning if code in self.meaning]
+        return sorted(dict.fromkeys(used), key=lambda each: each if isinstance(each, int) else 99)
 
     def fractions(self, values: Array, dtype: np.dtype[Any]) -> dict[Hashable, Array]:
         if self.layers is None:
@@ -125,8 +125,8 @@ class Legend:
             shares = {code: layer for code, layer in zip(self.layers, values, strict=True) if layer.any()}
         found: dict[Hashable, Array] = {}
         for code, share in shares.items():
-            if (land_class := self._class_of(code)) is not None:
-                found[land_class] = found[land_class] + share if land_class in found else share
+            land_class = self._class_of(code)
+            found[land_class] = found[land_class] + share if land_class in found else share
         total = sum(found.values(), np.zeros(values.shape[1:], dtype))
         if not (total > 0).all():  # missing land use gives NaN, which one class is enough to carry
             found = {
@@ -145,7 +145,7 @@ class Legend:
         values[self.layers.index(code)] = np.where(twice, 0, lakes)
         return values
 
-    def _class_of(self, code: Any) -> LandClass | None:
+    def _class_of(self, code: Any) -> LandClass:
         if code in self.meaning:
             return self.meaning[code]
         if isinstance(code, str | bytes):
@@ -239,7 +239,7 @@ def _classification(source: Source, coordinate: xr.Variable | None = None) -> st
     return str(described.get("classification", "")).lower()
 
 
-def _meaning(inputs: Inputs, source: Source, coordinate: xr.Variable | None = None) -> dict[Any, LandClass | None]:
+def _meaning(inputs: Inputs, source: Source, coordinate: xr.Variable | None = None) -> dict[Any, LandClass]:
     label, name, own = source.parts[0][0], _classification(source, coordinate), own_map(inputs)
     if name not in CLASSIFICATIONS and not own:
         fault = f"{name!r} is an unknown classification" if name else "not their classification"

@@ -137,7 +137,7 @@ def _without_times(file: File, ds: xr.Dataset) -> xr.Dataset:
         return ds
     file.claim = time.claim
     if time.note:
-        ds = ds.assign_attrs({marks.NOTES: "\n".join([*str(ds.attrs.get(marks.NOTES, "")).splitlines(), time.note])})
+        marks.note(ds, time.note)
     file.dim = time.name if time.dim is None else time.dim  # one time to a file may be a scalar
     file.clock = ds.variables[time.name].to_base_variable()
     file.stamps = time.stamps.to_numpy().reshape(-1)

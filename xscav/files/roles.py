@@ -1,7 +1,7 @@
 """What each collection is to the run. Opening one more file must not change how aerosol meets the weather."""
 
 import re
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from pathlib import Path
 
 import xarray as xr
@@ -47,7 +47,7 @@ def _is_useful(file: File) -> bool:
     described = any(
         re.search(r"g\b|mol|pp[mbt]", str(each.attrs.get("units", "")), re.I) for each in fields.values()
     )  # it may be aerosol that the user will describe
-    return described or any(_is_weather(name, each, file.profile) for name, each in fields.items())
+    return described or _any_weather(fields, file.profile)
 
 
 def aerosol_in(collection: Collection) -> set[Hashable]:
@@ -63,15 +63,15 @@ def holds_deposition(collection: Collection) -> bool:
     )
 
 
-def _is_weather(name: Hashable, variable: xr.Variable, profile: Profile) -> bool:
-    entries = (entry for each in profile.fields.values() for entry in each)
-    named = name in VOCABULARY or any(name in (entry.get("variable"), *entry.get("sum", ())) for entry in entries)
-    return named or variable.attrs.get("standard_name") in _STANDARD_NAMES
+def _any_weather(variables: Mapping[Hashable, xr.Variable], profile: Profile) -> bool:
+    entries = [entry for each in profile.fields.values() for entry in each]
+    known = {name for entry in entries for name in (entry.get("variable"), *entry.get("sum", ()))} | set(VOCABULARY)
+    return any(name in known or each.attrs.get("standard_name") in _STANDARD_NAMES for name, each in variables.items())
 
 
 def _holds_weather(collection: Collection, dim: Hashable) -> bool:
     variables = collection.ds.data_vars.variables.items()
-    return any(dim in each.dims and _is_weather(name, each, collection.first.profile) for name, each in variables)
+    return _any_weather({name: each for name, each in variables if dim in each.dims}, collection.first.profile)
 
 
 def drop_copies(collections: Sequence[Collection]) -> None:

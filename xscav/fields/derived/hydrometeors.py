@@ -48,9 +48,10 @@ def _as_they_fall(inputs: Inputs) -> tuple[xr.Variable, xr.Variable]:
     def flux(water: xr.Variable, kind: hydrometeors.Spectrum) -> xr.Variable:
         return lazy.compiled(hydrometeors.flux, water, density, temperature, constants=(kind,))
 
-    snow = flux(snow_water, hydrometeors.SNOW)
     if name == "Thompson":
-        snow = lazy.apply(microphysics.thompson_snow_flux, snow_water, density, temperature, dtype=snow.dtype)
+        snow = lazy.apply(microphysics.thompson_snow_flux, snow_water, density, temperature)
+    else:
+        snow = flux(snow_water, hydrometeors.SNOW)
     graupel = inputs.direct("graupel")
     if "graupel" not in inputs.keywords and (hail := inputs.direct("hail")) is not None:
         snow = lazy.apply(np.add, snow, flux(hail, hydrometeors.HAIL))
