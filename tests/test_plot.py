@@ -20,7 +20,8 @@ def array(values, name="wet_lambda", units="s-1", **coords):
 
 
 def title(figure):
-    return " ".join(figure.get_suptitle().split())
+    """With the caption, in lower case."""
+    return " ".join(" ".join(text.get_text() for text in figure.texts).split()).lower()
 
 
 def legend(figure):
@@ -74,7 +75,7 @@ def test_size_curves_are_sorted_in_micrometres_with_a_line_for_each_scheme():
     assert ax.lines[0].get_xdata() == pytest.approx([0.1, 1, 10])
     assert (ax.get_xscale(), ax.get_yscale()) == ("log", "log")
     assert (ax.get_xlabel(), ax.get_ylabel()) == ("dry particle diameter (µm)", "Λ (s⁻¹)")
-    assert "unweighted mean over time (2 values, 2021-01-01 00:00 to 2021-01-02 00:00); zeros included" in title(figure)
+    assert title(figure) == "mean λ, 2021-01-01 to 2021-01-02 unweighted mean over 2 times; zeros included."
 
 
 def test_mechanisms_are_drawn_but_not_resistances_or_absent_classes():
@@ -167,14 +168,14 @@ def test_bars_sum_periods_but_neither_regions_nor_schemes(budget):
     assert labels[:3] == [f"sulfate as S, part, {each}" for each in ("a", "b", "model's own")]
     assert [text.get_text() for text in ax.texts[:3]] == ["36 kg", "72 kg", "15 kg (without dry)"]
     assert ax.get_xlabel() == "mass deposited (kg)"
-    assert "sum over time (3 periods), 2021-01-01 00:00 to 2021-01-03 12:00" in title(figure)
+    assert "2021-01-01 00:00 to 2021-01-03 12:00 sum over 3 periods" in title(figure)
 
 
 def test_bars_of_a_selection_name_it_and_its_coverage(budget):
     budget["coverage"][..., 1] = 0.5
     figure = plot.budget_bars(budget.isel(scheme=1, region=0, time=1).drop_vars("model_wet"))
     assert figure.axes[0].texts[0].get_text() == "24 kg (coverage 50 %)"
-    assert title(figure).endswith("b, part 2021-01-02 00:00 to 2021-01-03 00:00")
+    assert figure.get_suptitle() == "Deposition by process, part, b, 2021-01-02 to 2021-01-03"
 
 
 def test_a_budget_by_period_is_steps_with_the_partial_period_shaded(budget):

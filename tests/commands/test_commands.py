@@ -230,7 +230,7 @@ def test_nothing_is_replaced_unasked_and_inputs_never(xscav_command):
 
 
 def run_limited(setup, output):
-    code = f"import os, signal, resource, xscav.cli, xscav.files.writing as w; {setup}; xscav.cli.main()"
+    code = f"import os, signal, resource, xscav.cli, xscav.files.targets as w; {setup}; xscav.cli.main()"
     return subprocess.run(
         [sys.executable, "-c", code, "wet", SAMPLE, "-o", output, "--overwrite"],
         capture_output=True,

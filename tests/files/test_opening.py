@@ -2,6 +2,9 @@
 
 import gc
 import pickle
+import subprocess
+import sys
+from pathlib import Path
 
 import netCDF4
 import numpy as np
@@ -354,3 +357,11 @@ def test_bad_arguments(tmp_path):
     for keywords, message in [({"chunks": 5}, "chunks must"), ({"chunks": {"x": 1}}, "'x'"), ({"model": "wfr"}, "wrf")]:
         with pytest.raises(InputError, match=message):
             opened(tmp_path, rain([0]), **keywords)
+
+
+@pytest.mark.parametrize(("seed", "steps", "workers"), [(0, 200, 0), (1, 80, 2)])
+def test_opening_dropping_and_computing_in_any_order(shared, seed, steps, workers):
+    path = shared / "user_files/era5/new_12hourly/data_stream-oper_stepType-accum.nc"
+    command = [sys.executable, Path(__file__).with_name("stress.py"), path, *map(str, (seed, steps, workers))]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=300)
+    assert done.returncode == 0, done.stderr

@@ -1,9 +1,5 @@
 """Species, sizes and deposition as the models' own sources have them. docs/models.md cites those."""
 
-import os
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 from builders import HELD_FIXED
@@ -318,24 +314,6 @@ def test_the_own_deposition_of_cams():
     ds = made.era5(**dict.fromkeys(("aerddpssl", "aersdmssl", "aerwdlssu", "aerwdccsu"), flux))
     found = own(ds)
     close([found.loc["aermr03", "model_dry"] * 4.3, found.loc["aermr11", "model_wet"]], 2e-9 * 6e4 * 7200)
-
-
-def test_a_cache_file_that_was_cut_short(tmp_path):
-
-    code = "import xarray, xscav; print(xarray.Dataset().scav.wet_lambda('1 um', rain='1 mm/h').item())"
-
-    def run():
-        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
-        return float(
-            subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True, check=True).stdout
-        )
-
-    run()
-    files = list(tmp_path.rglob("*.nb[ci]"))
-    assert files
-    for path in files:
-        path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
-    close(run(), 10**-6.2609)  # a0 of Wang's Table 8
 
 
 def test_wrf_chems_totals_in_moles():

@@ -17,19 +17,17 @@ from xscav.frame.verdicts import Once
 def integrate(inputs: Inputs, clock: Timeline, series: Sequence[Series]) -> list[Integral]:
     """Each along `time` (the periods) and the cells."""
     time, warn = inputs.time.dim or "_time", Once()
-    periods = [clock.weights(period) for period in range(len(clock.edges) - 1)]
+    spans = [clock.steps(slice(period, period + 1)) for period in range(len(clock.edges) - 1)]
+    periods = [(steps, clock.weights(period, steps)) for period, steps in enumerate(spans)]
     found = []
     for each in series:
         fields = (each.values, lazy.previous(each.values, time), lazy.following(each.values, time))
         task = functools.partial(_sums, clock.instants, each.ends_interval)
         dims = (time, *(dim for dim in each.values.dims if dim != time))
         parts = []
-        for weights in periods:
-            used = np.flatnonzero(weights.any(axis=0))
-            steps = {time: slice(used[0], used[-1] + 1) if len(used) else slice(1)}
-            arrays = (
-                v.isel(steps, missing_dims="ignore") for v in (*fields, *(xr.Variable((time,), w) for w in weights))
-            )
+        for steps, weights in periods:
+            arrays = [field.isel({time: steps}, missing_dims="ignore") for field in fields]
+            arrays += [xr.Variable((time,), each) for each in weights]
             parts.append(lazy.apply(task, *arrays, dims=dims, summed=(time,), new={"_kind": 2}, dtype=float))
         sums = lazy.stack(parts, "time")
         total, seconds = sums.isel(_kind=0), sums.isel(_kind=1)

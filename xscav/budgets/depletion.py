@@ -42,13 +42,13 @@ def deplete(inputs: Inputs, selection: Selection, options: Options) -> xr.Datase
         inputs.assume("each mean stands at the middle of its interval, and depletion runs from the first to the last")
     step = inputs.time.each(_steps)
     table = [[_species(removal, case, each, step) for each in removal.species] for case in removal.options.cases]
-    deposition.label_species(removal)
+    removal.groups.label(inputs)
     found = deposition.by_case_and_species(inputs, removal, table)
     described = {
         "concentration": ("kg m-3", "concentration left"),
         "remaining": ("kg m-2", "mass left in the column"),
         **{
-            name: ("kg m-2", f"{deposition.describe(name)}, since the first time")
+            name: ("kg m-2", f"{deposition.describe(name, options.processes)}, since the first time")
             for name in (*removal.options.processes, "total")
         },
     }

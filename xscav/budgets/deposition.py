@@ -3,15 +3,15 @@
 import functools
 import itertools
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator
 from typing import Any, TypeAlias
 
 import numpy as np
 import xarray as xr
 
 from xscav import lazy
-from xscav.budgets import sampling, sulfur_terms
-from xscav.budgets.options import Case, Options
+from xscav.budgets import groups, sampling, sulfur_terms
+from xscav.budgets.options import PROCESSES, Case, Options
 from xscav.budgets.removal import Removal, prepare
 from xscav.errors import InputError, one_of
 from xscav.fields import land_use
@@ -49,7 +49,10 @@ DRY_PARTS = ("dry", "settling", "turbulent", "dry_cloud_borne", "dry_by_class")
 Terms: TypeAlias = Iterator[tuple[str, xr.Variable]]
 
 
-def describe(name: str) -> str:
+def describe(name: str, processes: Collection[str] = PROCESSES) -> str:
+    """A total that lacks a process says which it holds."""
+    if name == "total" and len(processes) < len(PROCESSES):
+        return f"{DESCRIPTIONS[name]} ({', '.join(processes).replace('_', ' ')} only)"
     return DESCRIPTIONS.get(name) or f"in-cloud scavenging: {name.removeprefix('in_cloud_').replace('_', ' ')}"
 
 
@@ -131,18 +134,6 @@ def _droplet_velocities(removal: Removal, case: Case, details: Collection[str]) 
     return found
 
 
-def label_species(removal: Removal) -> None:
-    elements = [removal.options.element or each.element for each in removal.species]
-    label_masses(removal.inputs, [each.name for each in removal.species], elements)
-
-
-def label_masses(inputs: Inputs, names: Sequence[str], elements: Sequence[str | None]) -> None:
-    results.add_labels(inputs, "species", names, "aerosol species")
-    if any(elements):
-        whose = [element or "species" for element in elements]
-        inputs.grid.coords["mass_of"] = xr.Variable("species", whose, {"long_name": "what the mass counts"})
-
-
 def by_case_and_species(
     inputs: Inputs, removal: Removal | None, table: list[list[dict[str, xr.Variable]]]
 ) -> dict[str, xr.Variable]:
@@ -159,7 +150,7 @@ def by_case_and_species(
     return stacked
 
 
-def _in_precipitation(wet: Any, rate: Any) -> Any:
+def in_precipitation(wet: Any, rate: Any) -> Any:
     return np.where(rate > 0, wet / rate * WATER_DENSITY, np.nan)
 
 
@@ -170,14 +161,17 @@ def deposition(
     removal = prepare(inputs, selection, options)
     chosen = chosen_details(details, removal)
     table = [[fluxes(removal, case, species, chosen) for species in removal.species] for case in removal.options.cases]
-    label_species(removal)
-    found = by_case_and_species(inputs, removal, table)
+    removal.groups.label(inputs)
+    found = by_case_and_species(inputs, removal, [removal.groups.summed(row, groups.added) for row in table])
     verdict = sampling.check_means(removal)
     found |= {process: verdicts.after(verdict, found[process]) for process in removal.options.wet_processes}
     found["total"] = lazy.add_up([found[process] for process in removal.options.processes])
     full = {name: found[name] for name in (*removal.options.processes, "total")} | found
     variables: dict[str, Any] = {
-        name: (variable, {"units": "kg m-2 s-1", "long_name": f"{describe(name)}, positive down"})
+        name: (
+            variable,
+            {"units": "kg m-2 s-1", "long_name": f"{describe(name, removal.options.processes)}, positive down"},
+        )
         for name, variable in full.items()
     }
     for name, flux in sulfur_terms.fluxes(removal, oxidation).items() if oxidation else ():
@@ -185,7 +179,7 @@ def deposition(
     if "concentration" in chosen:
         wet = lazy.add_up([found[process] for process in removal.options.wet_processes])
         variables["concentration_in_precipitation"] = (
-            lazy.apply(_in_precipitation, wet, inputs.get("precipitation")),
+            lazy.apply(in_precipitation, wet, inputs.get("precipitation")),
             {"units": "kg m-3", "long_name": "mass of the species in each cubic metre of precipitation, as water"},
         )
     return results.dataset(

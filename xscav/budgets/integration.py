@@ -16,7 +16,7 @@ from xscav.errors import InputError, warn
 from xscav.fields.lookup import Inputs
 from xscav.frame import sphere
 
-_PERIOD = "_period"
+_PERIOD, WINDOW = "_period", "_window"
 _MOST_BLOCKS = 400  # of periods; each is computed apart from the others
 
 
@@ -32,7 +32,7 @@ class Integral(NamedTuple):
     total: xr.Variable  # NaN if nothing at all is known
     seconds: xr.Variable  # for which any of the region is known
     coverage: xr.Variable  # the share of its area and time that is known
-    course: tuple[xr.Variable, ...] = ()  # of a region's sum through the run: its greatest, its rises and its falls
+    course: tuple[xr.Variable, ...] = ()  # of a region's sum in each window: its greatest, its rises and its falls
 
 
 class _Spans(NamedTuple):
@@ -105,10 +105,12 @@ class Domain:
         for extra, members in groups.items():
             sums = self._over_space([series[n].values for n in members], extra, space)
             both = self._over_time(sums, [series[n].ends_interval for n in members])
-            course = lazy.apply(_course, sums, drop=(sums.dims[-1],), whole=("_kind",))
+            parts = (sums[..., self.clock.steps(window)] for window in self.clock.windows)
+            courses = [lazy.apply(_course, part, drop=sums.dims[-1:], whole=("_kind",)) for part in parts]
+            course = lazy.stack(courses, WINDOW)
             for place, n in enumerate(members):
-                parts = [each.isel(_kind=k, _series=place) for each in (both, course) for k in range(3)]
-                found[n] = Integral(parts[0], parts[1], parts[2], tuple(parts[3:]))
+                lines = [each.isel(_kind=k, _series=place) for each in (both, course) for k in range(3)]
+                found[n] = Integral(lines[0], lines[1], lines[2], tuple(lines[3:]))
         return [found[n] for n in range(len(series))]
 
     def _over_space(self, values: list[xr.Variable], extra: lazy.Dims, space: lazy.Dims) -> xr.Variable:
@@ -132,12 +134,12 @@ class Domain:
         ending = np.array(ends_interval)
         blocks = []
         for periods in np.array_split(np.arange(count), min(count, _MOST_BLOCKS)):
-            weights = np.stack([self.clock.weights(p) for p in periods], axis=1)
-            used = np.flatnonzero(weights.any(axis=(0, 1)))
-            steps = slice(used[0], used[-1] + 1) if len(used) else slice(1)
-            if self.clock.instants:  # the other end of a step that the period cuts
-                steps = slice(max((steps.start or 0) - 1, 0), steps.stop + 1)
-            spans = _Spans(weights[..., steps], self.clock.instants, self.clock.durations[periods])
+            steps = self.clock.steps(slice(periods[0], periods[-1] + 1))
+            spans = _Spans(
+                np.stack([self.clock.weights(p, steps) for p in periods], axis=1),
+                self.clock.instants,
+                self.clock.durations[periods],
+            )
             task = functools.partial(_time_sums, spans, ending, self.names)
             whole = ("_kind", "_series", "region")
             blocks.append(

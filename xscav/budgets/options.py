@@ -6,10 +6,11 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+from xscav.budgets.groups import By
 from xscav.errors import InputError, choose
 from xscav.fields.lookup import Inputs
 from xscav.operators import dry
-from xscav.schemes import below_cloud, emulations, in_cloud
+from xscav.schemes import below_cloud, emulations, in_cloud, kinds
 from xscav.schemes.below_cloud import Pair, Schemes, listed
 from xscav.schemes.dry import SCHEMES as DRY_SCHEMES
 from xscav.schemes.dry import AnyDryScheme
@@ -49,6 +50,7 @@ class Options:
     in_cloud_scheme: str | Sequence[str]
     settings: dry.Settings
     emulate: str | None = None
+    by: By = None
     release: float | None = None  # unless it is given, each scheme has its own
     out_of_range: str = "clamp"
 
@@ -91,8 +93,8 @@ class Options:
         """Every combination of the schemes asked for."""
         combinations = itertools.product(
             [below_cloud.pair(each) for each in listed(self.scheme)],
-            [choose("dry scheme", name, DRY_SCHEMES) for name in listed(self.dry_scheme)],
-            [choose("in-cloud scheme", name, in_cloud.SCHEMES) for name in listed(self.in_cloud_scheme)],
+            [kinds.choose("dry", name, DRY_SCHEMES) for name in listed(self.dry_scheme)],
+            [kinds.choose("in-cloud", name, in_cloud.SCHEMES) for name in listed(self.in_cloud_scheme)],
         )
         found = []
         for wet, dry_scheme, cloudy in combinations:

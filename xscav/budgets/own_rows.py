@@ -1,9 +1,9 @@
 """The model's own deposition as lines of a budget, always in the same mass as the lines beside it."""
 
 import fnmatch
-import re
 
-from xscav.budgets import deposition, own_deposition
+from xscav.budgets import own_deposition
+from xscav.budgets.groups import Member
 from xscav.budgets.integration import Series
 from xscav.budgets.own_deposition import OwnFlux
 from xscav.errors import InputError, one_of
@@ -11,6 +11,7 @@ from xscav.fields.aerosol import catalogue, inventory
 from xscav.fields.aerosol.catalogue import Entry, Selection, Species
 from xscav.fields.lookup import Inputs
 from xscav.models import gases
+from xscav.models.patterns import fullmatch
 
 Row = dict[str, Series]
 Variables = dict[str, dict[str, Entry]]  # by species, then by variable
@@ -35,7 +36,8 @@ def _row(inputs: Inputs, fluxes: dict[str, OwnFlux], species: Entry, counted: st
         elif factor is None and loud:
             inputs.assume(
                 f"`{name}` of {species['name']} is left out: it counts {theirs}, the budget counts {ours}, and the "
-                "share of the one in the other is not known. Give it, as in Species(sulfur=0.33)",
+                "share of the one in the other is not known. Give it, as in "
+                f"['*', xscav.Species({species['name']!r}, sulfur=0.33)]",
                 warn=True,
             )
     return row
@@ -66,7 +68,7 @@ def _once_each(inputs: Inputs, own: Variables, species: dict[str, Entry]) -> Var
     sums = [(name, entry) for name in species for entry in own[name].values() if "includes" in entry]
 
     def is_included(name: str, process: str) -> bool:
-        holders = (other for other, e in sums if e["process"] == process and re.fullmatch(e["includes"], name))
+        holders = (other for other, e in sums if e["process"] == process and fullmatch(e["includes"], name))
         return not species[name]["is_named"] and any(other != name for other in holders)
 
     kept = {name: {v: e for v, e in own[name].items() if not is_included(name, e["process"])} for name in species}
@@ -100,21 +102,22 @@ def _countable(inputs: Inputs, own: Variables, species: dict[str, Entry], elemen
     return kept
 
 
-def alone(inputs: Inputs, own: Variables, species: dict[str, Entry], element: str | None) -> list[Row]:
+def alone(
+    inputs: Inputs, own: Variables, species: dict[str, Entry], element: str | None
+) -> tuple[list[Member], dict[str, Row]]:
     inputs.assume("only the model's own deposition is budgeted")
     if element is not None:
         one_of("element", element, inventory.ELEMENTS)
-    rows, counted, distinct = {}, [], _once_each(inputs, own, species)
+    rows, members, distinct = {}, [], _once_each(inputs, own, species)
     for name in _countable(inputs, distinct, species, element):
         fluxes = own_deposition.fluxes(inputs, distinct[name], species[name])
         mass_of = element or next((each.element for each in fluxes.values() if each.element), None)
         if row := _row(inputs, fluxes, species[name], mass_of, loud=element is None):
             rows[name] = row
-            counted.append(mass_of)
+            members.append(Member(name, species[name], mass_of))
     if not rows:
         raise InputError(
             f"None of the model's own deposition fits that choice, or has a known mass. It has: {', '.join(own)}.\n"
-            "  Describe one, as in xscav.Species('name', molar_mass='64 g/mol', sulfur=0.5)."
+            f"  Describe one, as in xscav.Species({next(iter(own))!r}, molar_mass='64 g/mol', sulfur=0.5)."
         )
-    deposition.label_masses(inputs, list(rows), counted)
-    return list(rows.values())
+    return members, rows

@@ -1,32 +1,19 @@
 """How many seconds of each period of a budget each time step stands for."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from xscav.errors import InputError, one_of
 from xscav.fields.lookup import Inputs
-from xscav.frame import intervals, times
+from xscav.frame import frequencies, intervals, times
 from xscav.frame.intervals import Intervals
 from xscav.kernels.loops import Array
 from xscav.models import marks
 
-_ALIASES = {
-    "day": "D",
-    "month": "MS",
-    "year": "YS",
-    "M": "MS",
-    "ME": "MS",
-    "Y": "YS",
-    "YE": "YS",
-    "1M": "MS",
-    "1d": "D",
-    "d": "D",
-}
+_MOST_WINDOWS = 60
 
 
 @dataclass(frozen=True)
@@ -42,15 +29,29 @@ class Timeline:
     end: float
     stamps: Array  # the data's own times, for their calendar
 
-    def weights(self, period: int) -> Array:
+    def weights(self, period: int, steps: slice) -> Array:
         """The seconds of `back`, `ahead` and `before` that lie in a period."""
         first, last = np.clip(self.edges[period : period + 2], self.start, self.end)
-        return np.diff(np.clip([self.back, self.ahead, self.before], first, last))[..., 0]
+        return np.diff(np.clip([self.back[steps], self.ahead[steps], self.before[steps]], first, last))[..., 0]
 
     @property
     def durations(self) -> Array:
         """The part of each period that lies within the run."""
         return np.diff(np.clip(self.edges, self.start, self.end))
+
+    @property
+    def windows(self) -> list[slice]:
+        """Runs of periods, each of a day or more, that are judged apart: one period then needs little of the others."""
+        count = len(self.edges) - 1
+        parts = int(np.clip((self.end - self.start) // times.DAY, 1, min(count, _MOST_WINDOWS)))
+        return [slice(each[0], each[-1] + 1) for each in np.array_split(np.arange(count), parts)]
+
+    def steps(self, periods: slice) -> slice:
+        """The times that have any weight in these periods, with the other end of a step that they cut."""
+        first, last = np.clip(self.edges[[periods.start, periods.stop]], self.start, self.end)
+        used = np.flatnonzero(np.diff(np.clip([self.back, self.ahead, self.before], first, last)).any(axis=(0, 2)))
+        steps = slice(used[0], used[-1] + 1) if len(used) else slice(0, 1)
+        return slice(max(steps.start - 1, 0), steps.stop + 1) if self.instants else steps
 
 
 def timeline(inputs: Inputs, freq: str | None, gaps: str, variables: Sequence[Any]) -> Timeline:
@@ -77,7 +78,7 @@ def timeline(inputs: Inputs, freq: str | None, gaps: str, variables: Sequence[An
         raise InputError(
             f"freq= needs dates, and {time.name!r} has none. Give it units such as 'hours since 2020-01-01'."
         )
-    edges = _edges(freq, start, end, stamps)
+    edges = np.array([start, end]) if freq is None else frequencies.edges(freq, start, end, stamps)
     return Timeline(back, ahead, before, found.bounds is None, edges, float(start), float(end), stamps)
 
 
@@ -126,23 +127,3 @@ def _between_stamps(inputs: Inputs, stamps: Array, covered: slice, bridge: bool)
     back, ahead = np.r_[0, steps], np.r_[steps, 0]
     ends = ((seconds - back / 2, seconds), (seconds, seconds + ahead / 2), (seconds - back, seconds))
     return [np.stack(pair, axis=-1) for pair in ends]
-
-
-def _edges(freq: str | None, start: float, end: float, like: Array) -> Array:
-    if freq is None:
-        return np.array([start, end])
-    freq = _ALIASES.get(freq, freq)
-    if not isinstance(freq, str) or not re.fullmatch(r"\d*(h|D|MS|QS(-[A-Z]{3})?|YS(-[A-Z]{3})?)", freq):
-        raise InputError(
-            f"freq={freq!r} is unknown. Use 'D', 'MS' or 'YS' for days, months or years, or the like of '6h' "
-            "or 'QS-DEC'."
-        )
-    ends: Any = times.from_seconds([start, end - 1], like)
-    labels = (
-        xr.DataArray([0, 0], {"time": ends}).resample(time=freq, closed="left", label="left").count()["time"].to_numpy()
-    )
-    cftime = labels.dtype.kind == "O"
-    edges = xr.date_range(
-        labels[0], periods=len(labels) + 1, freq=freq, calendar=times.calendar(labels), use_cftime=cftime
-    )
-    return times.seconds(np.asarray(edges))

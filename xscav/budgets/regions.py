@@ -1,23 +1,36 @@
 """The regions of a budget, as each cell's share in each region."""
 
 import functools
-from collections.abc import Mapping
-from typing import Any, TypeAlias
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 import xarray as xr
 
-from xscav import lazy
+from xscav import lazy, limits
+from xscav.budgets.catchments import Catchments
 from xscav.errors import InputError, suggestion
 from xscav.fields import reading
 from xscav.fields.lookup import Inputs
 from xscav.fields.vocabulary import SHARE
+from xscav.files import polygons
 from xscav.operators import results
 
 Box: TypeAlias = Mapping[str, tuple[float, float]]
-Regions: TypeAlias = str | xr.DataArray | Mapping[str, str | xr.DataArray | Box] | None
 
-MOST_REGIONS = 1000
+
+class HasGeometry(Protocol):
+    """A shapely geometry, or a GeoDataFrame."""
+
+    @property
+    def __geo_interface__(self) -> Any: ...
+
+
+Regions: TypeAlias = (
+    str | os.PathLike[str] | xr.DataArray | HasGeometry | Sequence[HasGeometry] | Mapping[str, Any] | None
+)
+
 _AXES = {"lat": "latitude", "latitude": "latitude", "lon": "longitude", "longitude": "longitude"}
 
 
@@ -25,20 +38,27 @@ def masks(inputs: Inputs, regions: Regions) -> xr.Variable | None:
     """Shares along `region`, or None for the whole domain."""
     if regions is None:
         return None
-    if isinstance(regions, Mapping) and regions:
+    catchments = Catchments(inputs)
+    named: dict[Any, xr.Variable] = {}
+    if polygons.are_shapes(regions):
+        named = catchments.masks(regions)
+    elif isinstance(regions, Mapping) and regions:
+        limits.check("regions", len(regions))
         if set(regions) <= set(_AXES) and not any(
             isinstance(each, str | Mapping | xr.DataArray) for each in regions.values()
         ):
-            regions = {"box": regions}  # type: ignore[dict-item]
-        named = {str(name): _mask(inputs, str(name), value) for name, value in regions.items()}
+            regions = {"box": regions}
+        for name, value in ((str(name), value) for name, value in regions.items()):
+            named |= catchments.masks(value, name) if polygons.are_shapes(value) else {name: _mask(inputs, name, value)}
     elif isinstance(regions, str | xr.DataArray):
         named = _from_map(inputs, regions)
     else:
         raise InputError(
-            "regions must be a labelled map, or a mapping from names to masks or to boxes such as {'lat': "
-            "(40, 50), 'lon': (-10, 5)}."
+            "regions must be a labelled map, polygons or their file, or a mapping from names to polygons, masks or "
+            "boxes such as {'lat': (40, 50), 'lon': (-10, 5)}."
         )
     results.add_labels(inputs, "region", list(named), "region")
+    catchments.report(named)
     return lazy.stack(list(named.values()), "region")
 
 
@@ -46,7 +66,10 @@ def _variable(inputs: Inputs, value: str | xr.DataArray, label: str) -> xr.Varia
     if isinstance(value, xr.DataArray):
         return inputs.grid.adopt(value, label)
     if value not in inputs.ds.variables:
-        raise InputError(f"{label}: the data has no variable {value!r}.{suggestion(value, inputs.ds.variables)}")
+        raise InputError(
+            f"{label}: the data has no variable {value!r}.{suggestion(value, inputs.ds.variables)}"
+            + f" A file of polygons ends in {', '.join(polygons.SUFFIXES)}." * ("." in value)
+        )
     return inputs.ds.variables[value].to_base_variable()
 
 
@@ -61,7 +84,8 @@ def _mask(inputs: Inputs, name: str, value: Any) -> xr.Variable:
         )
     if not isinstance(value, Mapping) or not value or not set(value) <= set(_AXES):
         raise InputError(
-            f"{label} must be a mask, a variable's name, or a box such as {{'lat': (40, 50), 'lon': (-10, 5)}}."
+            f"{label} must be a polygon, a mask, a variable's name, or a box such as "
+            f"{{'lat': (40, 50), 'lon': (-10, 5)}}."
         )
     inside = []
     for key, ends in value.items():
@@ -100,6 +124,7 @@ def _from_map(inputs: Inputs, regions: str | xr.DataArray) -> dict[Any, xr.Varia
             if "region" in inputs.grid.coords
             else range(labels.sizes["region"])
         )
+        limits.check("regions", len(names))
         return {name: _mask(inputs, str(name), xr.DataArray(labels.isel(region=n))) for n, name in enumerate(names)}
     if labels.dtype.kind == "b":
         return {"mask": labels.astype("f4")}
@@ -112,6 +137,7 @@ def _from_map(inputs: Inputs, regions: str | xr.DataArray) -> dict[Any, xr.Varia
         if any(isinstance(value, float) and not value.is_integer() for value in present):
             raise InputError("The region map holds fractions, not labels. For a mask, use regions={'name': mask}.")
         names = {int(value) if isinstance(value, float) else value: value for value in sorted(present)}
-    if not 0 < len(names) <= MOST_REGIONS:
-        raise InputError(f"The region map has {len(names)} labels; it needs from 1 to {MOST_REGIONS}.")
+    if not names:
+        raise InputError("The region map has no labels: all its values are missing.")
+    limits.check("regions", len(names), "The region map")
     return {name: lazy.apply(functools.partial(np.equal, value), labels, dtype="f4") for name, value in names.items()}

@@ -7,7 +7,8 @@ import numpy as np
 import xarray as xr
 
 from xscav import lazy
-from xscav.budgets.integration import Integral
+from xscav.budgets.integration import WINDOW, Integral
+from xscav.budgets.periods import Timeline
 from xscav.budgets.removal import Removal
 from xscav.fields.aerosol.inventory import Aerosol
 from xscav.frame import time_axis, times, verdicts
@@ -47,8 +48,8 @@ def _judge_means(of_the_host: bool, lengths: Any) -> Verdict:
     return Verdict(note=f"{said}, which spread showers into a steady drizzle that scavenges more")
 
 
-def check_pace(removal: Removal, table: list[list[dict[str, Integral]]]) -> xr.Variable:
-    """A verdict on whether the host's concentrations can have sustained our wet removal, over the whole run."""
+def check_pace(removal: Removal, table: list[list[dict[str, Integral]]], clock: Timeline) -> xr.Variable:
+    """For each period, a verdict on whether the host's concentrations can have sustained our wet removal."""
     names, rows = [], []
     for case, row in zip(removal.options.cases, table, strict=True) if not removal.inputs.time.holds_means else ():
         for species, cell in zip(removal.species, row, strict=True):
@@ -56,13 +57,19 @@ def check_pace(removal: Removal, table: list[list[dict[str, Integral]]]) -> xr.V
                 wet = lazy.add_up([cell[name].total for name in removal.options.wet_processes])
                 is_its_own = xr.Variable((), float(removal.options.emulate == case.in_cloud.name == "cmaq"))
                 names.append(species.name)
-                rows.append([is_its_own, wet.sum("time"), cell["burden"].total.sum("time"), *cell["burden"].course])
+                rows.append([is_its_own, wet, cell["burden"].total, *cell["burden"].course])
     if not rows:
         return xr.Variable((), 0.0)
-    columns = [lazy.stack(column, "_species") for column in zip(*rows, strict=True)]
+    is_its_own, wet, held, *course = (lazy.stack(column, "_species") for column in zip(*rows, strict=True))
     step = removal.inputs.time.each(time_axis.lengths).max()
-    judge = functools.partial(_judge_pace, names)
-    return verdicts.reach(removal.inputs.assume, judge, step, *columns, first=("_species",))
+    judge, found = verdicts.FirstDoubt(functools.partial(_judge_pace, names)), []
+    for n, window in enumerate(clock.windows):
+        sums = [each.isel(time=window).sum("time") for each in (wet, held)]
+        parts = (step, is_its_own, *sums, *(each.isel({WINDOW: n}) for each in course))
+        verdict = verdicts.reach(removal.inputs.assume, judge, *parts, first=("_species",))
+        found.append(verdict.set_dims({"time": window.stop - window.start}))
+    joined: xr.Variable = xr.Variable.concat(found, "time")
+    return joined
 
 
 def _judge_pace(names: list[str], *arrays: Any) -> Verdict:

@@ -1,35 +1,64 @@
-"""Results and registries as tables for a terminal."""
+"""Results and registries as tables for a terminal. A table that is too wide is split, and no number is folded."""
 
 import itertools
 import math
+import shutil
+import textwrap
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from rich import box
-from rich.table import Table
-from rich.text import Text
 
-from xscav.frame import times
+from xscav import progress
+from xscav.frame import mappings, times
 from xscav.frame.times import DAY
 from xscav.models import registry
 from xscav.physics.constants import MICROMETRE
 from xscav.schemes import below_cloud, dry, in_cloud
 
 MOST_ROWS = 60
-_LABELS = ("scheme", "species", "quantile", "diameter", "median", "land_class")
+_LABELS = ("scheme", "species", "station", "quantile", "diameter", "median", "land_class")
+_NARROWEST = 19  # for a column of labels: a date and its time
 
 
-def _table(title: str, columns: Sequence[str], rows: Iterable[Sequence[str]], labels: int, count: int = 0) -> Table:
-    table = Table(title=Text(title), title_justify="left", box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-    for n, column in enumerate(columns):
-        table.add_column(Text(column), justify="left" if n < labels else "right", overflow="fold")
-    for row in itertools.islice(rows, MOST_ROWS):
-        table.add_row(*map(Text, row))  # as Text, so that brackets in a name are not taken for markup
-    if count > MOST_ROWS:
-        table.caption = f"and {count - MOST_ROWS} more rows; write a file to have them all"
-    return table
+def width() -> int:
+    """In a pipe or a log, as much as a table needs."""
+    return shutil.get_terminal_size((200, 24)).columns
+
+
+def wrapped(text: str, margin: int = 0) -> str:
+    columns = max(width() - margin, 20)
+    return textwrap.fill(text, columns, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False)
+
+
+def _table(title: str, columns: Sequence[str], rows: Iterable[Sequence[str]], labels: int, count: int = 0) -> str:
+    """The first `labels` columns are text, which may take several lines, and begin each part of a split table."""
+    cells = [list(columns), *map(list, itertools.islice(rows, MOST_ROWS))]
+    widths = [max(len(line) for row in cells for line in row[n].split("\n")) for n in range(len(columns))]
+    room = width() - 1 - 2 * labels - max(widths[labels:], default=-2)
+    while sum(widths[:labels]) > room and max(widths[:labels], default=0) > _NARROWEST // (1 + (labels > 3)):
+        widths[max(range(labels), key=lambda n: widths[n] * (columns[n] != "time"))] -= 1
+    parts: list[list[int]] = [list(range(labels))]
+    for n in range(labels, len(columns)):
+        if len(parts[-1]) > labels and sum(widths[each] + 2 for each in (*parts[-1], n)) > width() + 1:
+            parts.append(list(range(labels)))
+        parts[-1].append(n)
+
+    def lines(row: list[str], part: list[int]) -> list[str]:
+        texts = [textwrap.wrap(row[n], max(widths[n], 1)) if n < labels else row[n].split("\n") for n in part]
+        return [
+            " "
+            + "  ".join(f"{text:{'<' if n < labels else '>'}{widths[n]}}" for n, text in zip(part, line, strict=True))
+            for line in itertools.zip_longest(*texts, fillvalue="")
+        ]
+
+    found = [wrapped(title)]
+    for part in parts:
+        found += ["", *lines(cells[0], part), " " + "-" * (sum(widths[n] + 2 for n in part) - 2)]
+        found += [line for row in cells[1:] for line in lines(row, part)]
+    found += [f" and {count - MOST_ROWS} more rows; write a file to have them all"] * (count > MOST_ROWS)
+    return "\n".join(line.rstrip() for line in found) + "\n"
 
 
 def _label(coordinate: xr.DataArray) -> str:
@@ -46,28 +75,35 @@ def _rows(ds: xr.Dataset, dims: Sequence[Any]) -> Iterable[tuple[list[str], xr.D
         yield [_label(row[dim]) if dim in row.coords else str(n) for dim, n in zip(dims, index, strict=True)], row
 
 
-def budget(ds: xr.Dataset) -> list[Table]:
+def _cell(value: xr.DataArray) -> str:
+    if value.name in ("lifetime", "duration") and value.attrs["units"] == "s":
+        return f"{float(value) / DAY:.3g} d"
+    if "coverage" in str(value.name):
+        return f"{np.floor(1000 * float(value)) / 10:g} %"
+    return " to ".join(f"{each:.3g}" for each in np.unique(value.to_numpy().ravel()[[0, -1]]))
+
+
+def _mass(ds: xr.Dataset) -> str:
+    return str(next(iter(ds.data_vars.values())).attrs["units"])
+
+
+def budget(ds: xr.Dataset) -> list[str]:
     """One table for each set of dimensions, so the sulfur terms and the ranges stand apart."""
     groups: dict[tuple[Any, ...], list[Any]] = {}
     apart = ("duration", "time_bnds", *(f"model_{kind}" for kind in _paired(ds)))
     for name in (name for name in ds.data_vars if name not in apart):
         groups.setdefault(tuple(dim for dim in ds[name].dims if dim != "quantile"), []).append(name)
+    next(iter(groups.values())).extend(["duration"] * ("time" in ds.dims))  # the run may fill only part of a period
     counted = f" of {ds.attrs['element']}" if "element" in ds.attrs else ""
-    title = f"Deposition in kg{counted}, {ds.attrs['time_coverage_start']} to {ds.attrs['time_coverage_end']}"
-
-    def cell(value: xr.DataArray) -> str:
-        if value.name == "lifetime":
-            return f"{float(value) / DAY:.3g} d"
-        if "coverage" in str(value.name):
-            return f"{math.floor(1000 * float(value)) / 10:g} %"
-        return " to ".join(f"{each:.3g}" for each in np.unique(value.to_numpy().ravel()[[0, -1]]))
-
+    title = f"Deposition in {_mass(ds)}{counted}, {ds.attrs['time_coverage_start']} to {ds.attrs['time_coverage_end']}"
     tables = []
     for dims, names in groups.items():
-        rows = ([*labels, *(cell(row[name]) for name in names)] for labels, row in _rows(ds[names], dims))
-        tables.append(
-            _table(title, [*map(str, (*dims, *names))], rows, len(dims), math.prod(ds.sizes[d] for d in dims))
-        )
+        units = [ds[name].attrs["units"] for name in names]
+        heads = [
+            f"{name}\n{u}" if u not in (_mass(ds), "s", "1") else name for name, u in zip(names, units, strict=True)
+        ]
+        rows = ([*labels, *(_cell(row[name]) for name in names)] for labels, row in _rows(ds[names], dims))
+        tables.append(_table(title, [*map(str, dims), *heads], rows, len(dims), math.prod(ds.sizes[d] for d in dims)))
     return tables
 
 
@@ -77,7 +113,7 @@ def _paired(ds: xr.Dataset) -> dict[str, tuple[str, ...]]:
     return {kind: names for kind, names in ours.items() if {f"model_{kind}", *names} <= set(ds)}
 
 
-def beside_the_host(ds: xr.Dataset) -> list[Table]:
+def beside_the_host(ds: xr.Dataset) -> list[str]:
     if not (paired := _paired(ds)):
         return []
     dims = ds[f"model_{next(iter(paired))}"].dims
@@ -88,13 +124,17 @@ def beside_the_host(ds: xr.Dataset) -> list[Table]:
 
     columns = [*map(str, dims), *(each for kind in paired for each in (kind, f"model_{kind}", "ratio"))]
     rows = ([*labels, *(each for kind in paired for each in cells(row, kind))] for labels, row in _rows(ds, dims))
-    return [_table("xscav beside the host, in kg", columns, rows, len(dims), math.prod(ds.sizes[dim] for dim in dims))]
+    return [
+        _table(
+            f"xscav beside the host, in {_mass(ds)}", columns, rows, len(dims), math.prod(ds.sizes[dim] for dim in dims)
+        )
+    ]
 
 
-def summary(ds: xr.Dataset) -> Table:
-    """The least, mean and greatest value of each variable, for each size, species or scheme."""
-    arrays = [each for each in ds.data_vars.values() if each.dtype.kind == "f"]
-    dims = [dim for dim in _LABELS if all(dim in each.dims for each in arrays)]
+def summary(ds: xr.Dataset) -> list[str]:
+    """The least, mean and greatest value of each variable, for each size, species, scheme or station."""
+    arrays = [each for each in ds.data_vars.values() if each.dtype.kind == "f" and not mappings.is_mapping(each)]
+    dims = [dim for dim in _LABELS if any(dim in each.dims for each in arrays)]
     found: dict[str, xr.DataArray] = {}
     for each in arrays:
         others, finite = [dim for dim in each.dims if dim not in dims], each.where(np.isfinite(each))
@@ -105,21 +145,29 @@ def summary(ds: xr.Dataset) -> Table:
             each.isnull().mean(others),
         )
         found |= {f"{each.name} {n}": statistic for n, statistic in enumerate(statistics)}
-    computed = xr.Dataset(found).compute()
+    computed = progress.compute(xr.Dataset(found))
 
-    def line(array: xr.DataArray, labels: list[str], row: xr.Dataset) -> list[str]:
-        *values, missing = (float(row[f"{array.name} {n}"]) for n in range(4))
-        return [str(array.name), *labels, *(f"{v:.3g}" for v in values), array.attrs.get("units", ""), f"{missing:.0%}"]
+    def lines(array: xr.DataArray) -> Iterable[list[str]]:
+        own = [dim for dim in dims if dim in array.dims]
+        for labels, row in _rows(computed, own):
+            *values, missing = (float(row[f"{array.name} {n}"]) for n in range(4))
+            places = [labels[own.index(dim)] if dim in own else "" for dim in dims]
+            yield [
+                str(array.name),
+                *places,
+                array.attrs.get("units", ""),
+                *(f"{v:.3g}" for v in values),
+                f"{missing:.0%}",
+            ]
 
-    rows = (line(each, labels, row) for each in arrays for labels, row in _rows(computed, dims))
-    sizes = ", ".join(f"{dim} {size}" for dim, size in ds.sizes.items() if dim not in dims)
-    columns = ["variable", *dims, "least", "mean", "most", "units", "missing"]
-    return _table(
-        f"Over {sizes or 'one point'}", columns, rows, len(dims) + 1, len(arrays) * math.prod(ds.sizes[d] for d in dims)
-    )
+    sizes = ", ".join(f"{dim} {size}" for dim, size in ds.sizes.items() if dim not in (*dims, "bnds"))
+    columns = ["variable", *dims, "units", "least", "mean", "most", "missing"]
+    count = sum(math.prod(each.sizes.get(dim, 1) for dim in dims) for each in arrays)
+    rows = itertools.chain.from_iterable(map(lines, arrays))
+    return [_table(f"Over {sizes or 'one point'}", columns, rows, len(dims) + 2, count)]
 
 
-def schemes() -> list[Table]:
+def schemes() -> list[str]:
     def sizes(limits: tuple[float, float]) -> str:
         low, high = (limit / MICROMETRE for limit in limits)
         return "any" if high == np.inf else f"{low:g}" if low == high else f"{low:g} to {high:g}"

@@ -13,6 +13,7 @@ from xscav.fields.derived.column import on_pressure_levels, read_variable
 from xscav.fields.lookup import Inputs, Source
 from xscav.fields.vocabulary import VOCABULARY, Term
 from xscav.frame import levels
+from xscav.models import marks
 
 _STATE = ("temperature", "pressure", "relative_humidity", "specific_humidity", "vapour_mixing_ratio", "air_density")
 _JUST_ABOVE = 3e3  # Pa; a mean over time is masked wherever the ground has reached its level once
@@ -24,6 +25,8 @@ def fitted(inputs: Inputs, name: str, term: Term, source: Source, values: xr.Var
         return _on_the_levels(inputs, name, label, values, own)
     if name in VOCABULARY and name != "wet_fraction" and (own or term.place == "edges"):
         values = at_the_ground(inputs, values)
+    for doubt in str(source.parts[0][1].attrs.get(marks.DOUBTS, "")).splitlines():  # that at() met
+        inputs.assume(doubt, warn=True)
     return area.verified(inputs, values, label) if name == "cell_area" and own else values
 
 

@@ -12,6 +12,7 @@ from xscav.errors import InputError
 from xscav.fields.lookup import Inputs
 from xscav.frame import areas, sphere
 from xscav.kernels.loops import Array
+from xscav.models import marks
 from xscav.models.land_maps import CLASSIFICATIONS
 from xscav.physics.constants import EARTH_RADIUS
 
@@ -46,6 +47,10 @@ def usual_at(latitude: Any) -> Array:
 
 def shares(inputs: Inputs) -> tuple[xr.Variable, str]:
     """The share of each of CLASSES, along CLASS, and how the cells were taken."""
+    if marks.LAND_COVER in inputs.ds.variables and not _is_given(inputs):
+        kept = inputs.ds.variables[marks.LAND_COVER].to_base_variable()
+        renamed = [CLASS if dim == marks.LAND_CLASS else dim for dim in kept.dims]
+        return xr.Variable(renamed, kept.data).transpose(CLASS, ...), "within each cell"
     cells = inputs.cells
     north, east = inputs.require("latitude", "longitude")
     moves = inputs.time.dim in lazy.merged_dims(north, east)  # a nest or a track may
@@ -63,7 +68,7 @@ def shares(inputs: Inputs) -> tuple[xr.Variable, str]:
                 return cells.restacked(found), "within each cell"
         north, east = cells.restacked(north), cells.restacked(east)
     north = _like_the_data(inputs, north)
-    if (area := _own_area(inputs)) is None or not set(area.dims) <= set(lazy.merged_dims(north, east)):
+    if (area := own_area(inputs)) is None or not set(area.dims) <= set(lazy.merged_dims(north, east)):
         return _mapped(_at, north, east), "at each place"
     return _mapped(_in_squares, north, east, area), "within a square of each cell's area"
 
@@ -73,7 +78,8 @@ def _is_given(inputs: Inputs) -> bool:
     return any(each is not None and not (isinstance(each, str) and each in inputs.ds.variables) for each in values)
 
 
-def _own_area(inputs: Inputs) -> xr.Variable | None:
+def own_area(inputs: Inputs) -> xr.Variable | None:
+    """At the first time; None if it cannot be told."""
     try:
         with inputs.recording("area", attach=False):
             area = inputs.find("cell_area")
@@ -145,6 +151,4 @@ def _between_centres(north: Any, east: Any) -> Array:
 
 def _in_squares(north: Any, east: Any, area: Any) -> Array:
     north, east, area = np.broadcast_arrays(north, east, area)
-    side = np.sqrt(area)[..., None] / EARTH_RADIUS
-    axes = sphere.directions(north + 90, east), sphere.directions(0 * north, east + 90)
-    return _sampled(north, east, [side * each for each in axes])
+    return _sampled(north, east, sphere.square_sides(north, east, np.sqrt(area) / EARTH_RADIUS))

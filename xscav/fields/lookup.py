@@ -14,12 +14,13 @@ from xscav import lazy
 from xscav.errors import InputError, suggestion
 from xscav.fields.provenance import Field, Missing, Problems
 from xscav.fields.vocabulary import OPTIONS, VOCABULARY, Term
-from xscav.frame import cells, clock, levels, time_axis
+from xscav.frame import cells, clock, levels, mappings, time_axis
 from xscav.frame.cells import Cells
 from xscav.frame.grid import Grid
 from xscav.frame.levels import Witness
 from xscav.frame.vertical import Vertical
 from xscav.models import marks, registry
+from xscav.models.patterns import fullmatch
 from xscav.models.profile import Table, applies, is_aerosol
 from xscav.units import quantities
 
@@ -66,7 +67,7 @@ class Inputs:
                 f"The profile {self.profile.name!r} has an unknown field "
                 f"{unknown[0]!r}.{suggestion(unknown[0], VOCABULARY)}"
             )
-        self.ds = registry.prepare(ds, self.profile)
+        self.ds = mappings.with_positions(registry.prepare(ds, self.profile))
         time = clock.find(self.ds, self.profile).dim
         if empty := [dim for dim in self._order if not self.ds.sizes[dim] and dim != time]:
             raise InputError(
@@ -240,6 +241,8 @@ class Inputs:
             names_variable = isinstance(value, str) and value in self.ds.variables and "land_use" not in keyword
             if keyword in VOCABULARY and name in VOCABULARY[keyword].hides and not names_variable:
                 return None
+        if name in self.ds.variables and marks.SETTLED in self.ds.variables[name].attrs:
+            return self.variable_source(name, "kept by at()")
         for entry in self.profile.fields.get(name, ()):
             if applies(entry, self.ds) and (parts := self._parts(entry)):
                 return Source(parts, entry, f"{self.profile.name} profile")
@@ -258,8 +261,13 @@ class Inputs:
             known = (e for e in self.profile.fields.get(name, ()) if e.get("variable") == value)
             return self.variable_source(value, "keyword", next(known, None))
         if is_word(value, self.ds):
+            if name in ("diameter", "median") and re.fullmatch(r"\s*PM[ _]?[\d.,_p]+\s*", value[:20], re.I):
+                raise InputError(
+                    f"{name}={value!r} is a range of sizes, not one. Give a size, as in diameter='2.5 um', or the mode "
+                    "that holds the mass, as in diameter=xscav.Lognormal('0.15 um', 1.8)."
+                )
             raise InputError(
-                f"{name}={value!r} is neither a variable of the data nor a value such as {term.example!r}."
+                f"{name}={value!r:.60} is neither a variable of the data nor a value such as {term.example!r}."
                 + suggestion(value, self.ds.variables)
             )
         array = quantities.labelled(value, name, term.units)
@@ -276,7 +284,7 @@ class Inputs:
             value = self.ds.attrs.get(entry["attribute"])
             return [] if value is None else [(f"attribute {entry['attribute']}", xr.Variable((), float(value)), 1)]
         if "stack" in entry:
-            return [(repr(name), variables[name], 1) for name in variables if re.fullmatch(entry["stack"], str(name))]
+            return [(repr(name), variables[name], 1) for name in variables if fullmatch(entry["stack"], str(name))]
         added = entry.get("sum") or [entry["variable"]]
         if not all(name in variables for name in (*added, *entry.get("minus", ()))):
             return []

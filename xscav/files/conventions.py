@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xscav.frame import times
+from xscav.errors import InputError
+from xscav.files import georeference
+from xscav.frame import mappings, times
 from xscav.frame.grid import savable
 from xscav.version import __version__
 
@@ -16,18 +18,23 @@ _KEPT = ("standard_name", "long_name", "units", "axis", "positive", "bounds", "u
 _POSITIONS = {"latitude": ("north", "Y"), "longitude": ("east", "X")}
 
 
-def conforming(result: xr.Dataset | xr.DataArray) -> xr.Dataset:
-    if isinstance(result, xr.DataArray):
-        result = result.to_dataset(name=result.name or "result").assign_attrs(
-            title=result.attrs.get("long_name", "xscav result"),
-            **{k: v for k, v in result.attrs.items() if k not in _KEPT},
-        )
-    ds = _with_horizontal_axes(result).copy()
+def as_dataset(result: xr.Dataset | xr.DataArray) -> xr.Dataset:
+    if isinstance(result, xr.Dataset):
+        return result
+    if not isinstance(result, xr.DataArray):
+        raise InputError(f"save takes a result first and then a path; got a {type(result).__name__} as the result.")
+    shared = {key: value for key, value in result.attrs.items() if key not in (*_KEPT, "grid_mapping", "cell_methods")}
+    title = result.attrs.get("long_name", "xscav result")
+    return result.to_dataset(name=result.name or "result").assign_attrs({"title": title, **shared})
+
+
+def conforming(result: xr.Dataset) -> xr.Dataset:
+    ds = _with_horizontal_axes(georeference.placed(result)).copy()
     bounds = {variable.attrs.get("bounds"): variable for variable in ds.variables.values()}
     for name, variable in ds.variables.items():
         variable.attrs = {key: savable(value) for key, value in variable.attrs.items() if value is not None}
         variable.encoding = {"_FillValue": None} if name in ds.coords or name in bounds else {}
-        if name in ds.coords and name not in bounds:
+        if name in ds.coords and name not in bounds and not mappings.is_mapping(variable):
             variable.attrs = _coordinate_attrs(ds, str(name), variable)
         if variable.dtype.kind in "MO" and times.is_time(
             variable := variable.compute() if variable.dtype.kind == "O" else variable
@@ -49,7 +56,7 @@ def _with_horizontal_axes(ds: xr.Dataset) -> xr.Dataset:
     """CF wants only Y and X after time and level. So a projected grid gets those axes, and any other goes first."""
     fullest = max((variable.dims for variable in ds.data_vars.variables.values()), key=len, default=())
     bare = list(itertools.takewhile(lambda dim: dim not in ds.coords, fullest[::-1]))
-    if len(bare) == len(fullest) or not bare:
+    if len(bare) == len(fullest) or not bare or "layout" in ds.attrs:
         return ds
     spacing = np.atleast_1d(ds.attrs.get("grid_spacing", ()))
     if len(bare) == 1 or len(spacing) != 2:

@@ -1,6 +1,5 @@
 """Merge the collections of one run into one Dataset, on one time axis."""
 
-import re
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
@@ -17,6 +16,7 @@ from xscav.frame import intervals, spans, times
 from xscav.frame.grid import span
 from xscav.kernels.loops import Array
 from xscav.models import marks
+from xscav.models.patterns import fullmatch
 from xscav.models.profile import Profile
 
 _ENDS = "bnds"
@@ -76,7 +76,7 @@ def _make_static(collection: Collection, dim: Hashable | None) -> None:
 
 
 def _is_fixed(name: Hashable, profile: Profile) -> bool:
-    return any(re.fullmatch(each, str(name)) for each in (*profile.static, "land_use|land_use_fraction|cell_area"))
+    return any(fullmatch(each, str(name)) for each in (*profile.static, "land_use|land_use_fraction|cell_area"))
 
 
 def _repeated(collections: Sequence[Collection], dim: Hashable | None) -> list[str]:

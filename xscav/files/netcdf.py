@@ -17,6 +17,7 @@ from xscav.files import stored
 Paths: TypeAlias = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
+_LONGEST_NAME, _MOST_DIMENSIONS = 256, 1024  # the format's own limits
 _OTHER_FORMATS = {
     b"GRIB": "a GRIB file. Convert it with grib_to_netcdf or cdo, or open it with cfgrib and use ds.scav on that",
     b"\x0e\x03\x13\x01": "an HDF4 file. Convert it with h4tonccf or ncl_convert2nc",
@@ -102,7 +103,7 @@ def open_lazily(path: Path) -> tuple[xr.Dataset, stored.Source]:
             )
         else:
             ds = stored.dataset(source)
-    except (OSError, ValueError, KeyError, RuntimeError, ImportError) as error:
+    except (OSError, ValueError, KeyError, RuntimeError, ImportError, TypeError, AttributeError) as error:
         source.close()
         if path.is_dir():
             raise InputError(f"{path} cannot be read as Zarr ({error}). Is xscav's `zarr` extra installed?") from None
@@ -118,7 +119,7 @@ def _check_file(path: Path) -> None:
             needed = _classic_length(file, start[3]) if start[:3] == b"CDF" and len(start) > 3 else 0
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
-    except (struct.error, IndexError, KeyError, ValueError):
+    except (struct.error, IndexError, KeyError, ValueError, OverflowError):
         raise InputError(f"{path} is truncated or damaged: its header is incomplete. Copy or write it again.") from None
     if needed > path.stat().st_size:
         # The NetCDF library would read the lost part as zeros.
@@ -127,6 +128,12 @@ def _check_file(path: Path) -> None:
         )
     if needed or (start[:3] != b"CDF" and _is_netcdf(start)):
         return
+    if path.suffix.lower() in (".csv", ".tsv", ".txt", ".xlsx") and start:
+        raise InputError(
+            f"{path} is not NetCDF, and a table states no units. Make NetCDF of it in Python, with each column named "
+            f"as a field: ds = pandas.read_csv({path.name!r}, index_col='time', parse_dates=True).to_xarray(); then "
+            "ds['friction_velocity'].attrs['units'] = 'm s-1' and so on; then ds.to_netcdf('table.nc'), or ds.scav."
+        )
     kind = _other_format(start) or (_OTHER_FORMATS[b"GRIB"] if b"GRIB" in start[:200] else None if start else "empty")
     raise InputError(
         f"{path} is not NetCDF" + (f": it is {kind}." if kind else ". xscav reads NetCDF files and Zarr stores.")
@@ -140,34 +147,51 @@ def _classic_length(file: BinaryIO, version: int) -> int:
     def number(code: str = ">q" if version == 5 else ">i") -> int:
         return int(struct.unpack(code, file.read(struct.calcsize(code)))[0])
 
+    def count(width: int) -> int:
+        """Of things that are to follow. Unchecked, a damaged one sends this reader or the library round for ever."""
+        if not 0 <= (found := number()) * width <= length - file.tell():
+            raise ValueError(found)
+        return found
+
     def skip(width: int = 1) -> None:
-        file.seek(-(-number() * width // 4) * 4, os.SEEK_CUR)
+        file.seek(-(-count(width) * width // 4) * 4, os.SEEK_CUR)
+
+    def name() -> None:
+        if not 0 < (size := count(1)) <= _LONGEST_NAME:
+            raise ValueError(size)
+        file.seek(-(-size // 4) * 4, os.SEEK_CUR)
 
     def items() -> range:
         number(">i")  # the list's tag
-        return range(number())
+        return range(count(8))
 
     def skip_attributes() -> None:
         for _ in items():
-            skip()
+            name()
             skip(widths[number(">i")])
 
+    length = file.seek(0, os.SEEK_END)
     file.seek(4)
     records, lengths = number(), []
     for _ in items():
-        skip()
-        lengths.append(number())
+        name()
+        lengths.append(number() % 2 ** (64 if version == 5 else 32))
     skip_attributes()
     fixed: list[tuple[int, int]] = []
     by_record: list[tuple[int, int]] = []
     for _ in items():
-        skip()
-        shape = [lengths[number()] for _ in range(number())]
+        name()
+        if (rank := count(4)) > _MOST_DIMENSIONS:
+            raise ValueError(rank)
+        shape = [lengths[number() % 2**64] for _ in range(rank)]
         skip_attributes()
         size = widths[number(">i")] * math.prod(filter(None, shape))
         number()  # the padded size, which overflows for a large variable
         (by_record if 0 in shape else fixed).append((number(">i" if version == 1 else ">q"), size))
     record = sum(-(-size // 4) * 4 for _, size in by_record) if len(by_record) > 1 else sum(s for _, s in by_record)
+    if version not in (1, 2, 5) or any(begin < file.tell() for begin, _ in fixed + by_record):
+        raise ValueError(version)
+    records %= 2 ** (64 if version == 5 else 32)  # the library reads it so
     ends = [begin + size for begin, size in fixed]
     ends += [begin + (records - 1) * record + size for begin, size in by_record if records > 0]
     return max([*ends, file.tell()])

@@ -7,10 +7,11 @@ from typing import Any
 import xarray as xr
 
 from xscav.errors import InputError
-from xscav.files import grids, grouping, headers, merging, netcdf, roles, series
+from xscav.files import grids, grouping, headers, merging, netcdf, roles, series, sources
 from xscav.files.grouping import Collection
 from xscav.files.netcdf import Paths
 from xscav.files.stored import Source
+from xscav.frame import mappings
 from xscav.models import registry
 from xscav.models.registry import ModelName
 
@@ -35,14 +36,16 @@ def open_model(paths: Paths, *, model: ModelName = None, chunks: str | Mapping[H
     parts = registry.reconcile([grouping.join(each, dim, plan) for each in collections], files[0].profile)
     for each, part in zip(collections, grids.with_common_longitudes(parts), strict=True):
         each.ds = part
-    ds = merging.merged(collections, dim, plan, notes)
+    ds = mappings.with_positions(merging.merged(collections, dim, plan, notes))
     ds.encoding["source"] = str(collections[0].first.path)
+    ds.encoding[sources.KEY] = tuple(sources.Read(file.source.path, file.source.stamp) for file in files)
+    sources.note(ds)
     ds.set_close(functools.partial(_close, [file.source for file in files]))
     return ds
 
 
-def _close(sources: Sequence[Source]) -> None:
-    for source in sources:
+def _close(opened: Sequence[Source]) -> None:
+    for source in opened:
         source.close()
 
 

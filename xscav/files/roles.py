@@ -10,6 +10,7 @@ from xscav.fields.vocabulary import VOCABULARY
 from xscav.files.grouping import Collection
 from xscav.files.headers import File
 from xscav.models import marks
+from xscav.models.patterns import fullmatch
 from xscav.models.profile import Profile, is_aerosol
 
 _STANDARD_NAMES = {name for term in VOCABULARY.values() for name in term.standard_names}
@@ -58,7 +59,7 @@ def aerosol_in(collection: Collection) -> set[Hashable]:
 def holds_deposition(collection: Collection) -> bool:
     patterns = [entry["variables"] for entry in collection.first.profile.deposition]
     return any(
-        "deposition_of" in variable.attrs or any(re.fullmatch(each, str(name)) for each in patterns)
+        "deposition_of" in variable.attrs or any(fullmatch(each, str(name)) for each in patterns)
         for name, variable in collection.ds.data_vars.variables.items()
     )
 

@@ -17,8 +17,11 @@ from xarray.backends import BackendArray
 from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK as LOCK  # the library is not thread-safe; xarray calls it too
 from xarray.core import indexing
 
+from xscav.files import sources
+
 MOST_OPEN = 64
-_handles: OrderedDict[tuple[str, str], Any] = OrderedDict()  # the least recently used first
+_Key = tuple[str, sources.Stamp | None]
+_handles: OrderedDict[_Key, Any] = OrderedDict()  # the least recently used first
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_handles.clear)  # a child must not share its parent's file positions
 
@@ -27,9 +30,7 @@ class Source:
     """A file as it was when it was opened. It pickles as its path."""
 
     def __init__(self, path: os.PathLike[str]) -> None:
-        status = os.stat(path)  # noqa: PTH116
-        self.path, self.stamp = str(path), f"{status.st_mtime_ns} {status.st_size}"
-        self.size = status.st_size
+        self.path, self.stamp = str(path), sources.stamp(path)
         self.holds_strings: bool | None = None  # known from the first opening on
         weakref.finalize(self, _close_if_idle, (self.path, self.stamp)).atexit = False
 
@@ -49,11 +50,19 @@ class Source:
             yield file
 
     def read(self, name: str, key: tuple[Any, ...]) -> Any:
-        if os.stat(self.path).st_size < self.size:  # noqa: PTH116
-            raise OSError("it has been cut short since it was opened")
-        with self.opened() as file:
-            variable = file.variables[name]
-            return np.asarray(variable[key or ...], object if variable.dtype is str else None)
+        self._require_unchanged()
+        try:
+            with self.opened() as file:
+                variable = file.variables[name]
+                return np.asarray(variable[key or ...], object if variable.dtype is str else None)
+        finally:
+            self._require_unchanged()  # the library reads what has been cut off as zeros
+
+    def _require_unchanged(self) -> None:
+        if (now := sources.stamp(self.path)) is None:
+            raise FileNotFoundError("it is no longer there")
+        if self.stamp is None or now[:2] != self.stamp[:2]:  # its number can differ between machines
+            raise sources.changed(self.path)
 
     def close(self) -> None:
         """Let go of the file. It is opened again when it is next read."""
@@ -88,13 +97,13 @@ def _open(path: str, *, apart: bool) -> Any:
     return file
 
 
-def _close(key: tuple[str, str]) -> None:
+def _close(key: _Key) -> None:
     with LOCK:
         if (file := _handles.pop(key, None)) is not None:
             file.close()
 
 
-def _close_if_idle(key: tuple[str, str]) -> None:
+def _close_if_idle(key: _Key) -> None:
     # Garbage may be collected inside a read, which holds the lock. In older xarray, LOCK.locked() is always true.
     if key in _handles and not any(each.locked() for each in LOCK.locks):  # type: ignore[attr-defined]
         _close(key)

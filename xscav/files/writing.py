@@ -1,91 +1,36 @@
-"""Write results as NetCDF, Zarr or CSV: whole or not at all, and never over an input."""
+"""Write results as NetCDF, Zarr or CSV."""
 
-import contextlib
 import csv
 import math
 import os
-import shutil
-import socket
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
 
-from xscav.errors import InputError
-from xscav.files.conventions import conforming
-from xscav.frame import times
+from xscav import limits
+from xscav import progress as meter
+from xscav.errors import InputError, flag, one_of
+from xscav.files import cdo_layout, netcdf, sources, targets
+from xscav.files.conventions import as_dataset, conforming
+from xscav.frame import mappings, times
 
 SLAB = 2**28  # bytes of a lazy result that are held at a time on the way to a NetCDF file
-MOST_ROWS = 2_000_000  # of a CSV file
+LAYOUTS = ("cf", "cdo")
+_COMPRESSED = {"zlib": True, "complevel": 1, "shuffle": True}
+_STORED_CHUNK = 2**20  # values
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 
-def check_target(path: Path, *, overwrite: bool, inputs: Iterable[Path] = ()) -> None:
-    """Refuse, before anything is computed, a path that must not or cannot be written."""
-    target = path.resolve()
-    for source in inputs:
-        same = path.exists() and source.exists() and path.samefile(source)
-        if same or target.is_relative_to(source.resolve()) or source.resolve().is_relative_to(target):
-            raise InputError(
-                f"{path} would replace the input {source}, and inputs are never written to. Choose another name."
-            )
-    if path.exists() and not overwrite:
-        raise InputError(f"{path} exists. Choose another name, or replace it with --overwrite (overwrite=True).")
-    if path.is_dir() and not any((path / name).exists() for name in ("zarr.json", ".zgroup")):
-        raise InputError(f"{path} is a folder, and no Zarr store, so it is not replaced. Choose another name.")
-    folder = next(parent for parent in target.parents if parent.exists())
-    if not folder.is_dir() or not os.access(folder, os.W_OK):
-        raise InputError(f"Cannot write {path}: {folder} is not a folder that you may write to.")
-
-
-def _remove(path: Path) -> None:
-    shutil.rmtree(path, ignore_errors=True) if path.is_dir() else path.unlink(missing_ok=True)
-
-
-def _is_running(pid: int) -> bool:
-    return os.name != "posix" or Path(f"/proc/{pid}").exists() or not Path("/proc/self").exists()
-
-
-@contextlib.contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """A hidden name to write to, which becomes `path` only if the block ends well."""
-    path = path.resolve()
-    prefix = f".{path.name}.{socket.gethostname()}."
-    partial = path.with_name(f"{prefix}{os.getpid()}.partial")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        for left in path.parent.iterdir():  # by a run that was killed outright
-            pid = left.name.removeprefix(prefix).removesuffix(".partial")
-            if left.name == f"{prefix}{pid}.partial" and pid.isdigit() and not _is_running(int(pid)):
-                _remove(left)
-        yield partial
-        _move_into_place(partial, path)
-    except (OSError, RuntimeError) as error:
-        kept = " The old file is unchanged." * path.exists()
-        reason = getattr(error, "strerror", None) or error
-        raise InputError(f"Cannot write {path}: {reason}. Is the disk full?{kept}") from error
-    finally:
-        _remove(partial)
-
-
-def _move_into_place(partial: Path, path: Path) -> None:
-    if partial.is_file():
-        with partial.open("rb+") as file:
-            os.fsync(file.fileno())
-    if not path.exists() or (partial.is_file() and path.is_file()):
-        partial.replace(path)
-        return
-    old = path.with_name(f"{path.name}.replaced")  # a folder cannot be replaced in one step
-    path.rename(old)
-    try:
-        partial.rename(path)
-    except BaseException:
-        old.rename(path)
-        raise
-    _remove(old)
+def _stored_chunks(variable: xr.Variable) -> list[int]:
+    """No larger than dask's, so that each is compressed once; and whole maps where they fit."""
+    sizes = [max(each) for each in variable.chunks or ()]
+    for axis in range(len(sizes)):
+        sizes[axis] = max(1, min(sizes[axis], _STORED_CHUNK // math.prod(sizes[axis + 1 :])))
+    return sizes
 
 
 def _slabs(ds: xr.Dataset) -> Iterator[dict[Any, slice]]:
@@ -107,11 +52,11 @@ def _netcdf(ds: xr.Dataset, path: Path) -> None:
     for variable in ds.variables.values():
         if variable.dtype.kind == "U" or (variable.dtype.kind == "O" and not times.is_time(variable)):
             variable.encoding["dtype"] = "S1"  # CF has no string coordinate variables, but allows labels as characters
-        elif variable.ndim > 2 and variable.chunks is None:
-            variable.encoding |= {"zlib": True, "complevel": 1}
+        elif variable.ndim > 1:
+            variable.encoding |= _COMPRESSED
     large = [name for name, each in ds.data_vars.items() if each.chunks and each.ndim and each.dtype.kind == "f"]
     if ds.nbytes <= SLAB or not large:
-        ds.compute().to_netcdf(path, engine="netcdf4")
+        meter.compute(ds).to_netcdf(path, engine="netcdf4")
         return
     rest = ds.drop_vars(large).reset_coords().compute()
     rest.to_netcdf(path, engine="netcdf4")
@@ -119,12 +64,19 @@ def _netcdf(ds: xr.Dataset, path: Path) -> None:
         for name in large:
             for dim in set(ds[name].dims) - set(file.dimensions):
                 file.createDimension(str(dim), ds.sizes[dim])
-            target = file.createVariable(str(name), ds[name].dtype, [*map(str, ds[name].dims)], fill_value=np.nan)
+            how: dict[str, Any] = {
+                "fill_value": np.nan,
+                "chunksizes": _stored_chunks(ds.variables[name]),
+                **_COMPRESSED,
+            }
+            target = file.createVariable(str(name), ds[name].dtype, [*map(str, ds[name].dims)], **how)
             others = " ".join(str(each) for each in ds[name].coords if each not in ds.dims)
             target.setncatts(ds[name].attrs | ({"coordinates": others} if others else {}))
     values = xr.Dataset({name: ds.variables[name] for name in large})
-    for slab in _slabs(values):
-        computed = values.isel(slab).compute()
+    slabs = list(_slabs(values))
+    for slab, part in zip(slabs, meter.parts([values.isel(each).nbytes for each in slabs]), strict=True):
+        with part:
+            computed = meter.compute(values.isel(slab))
         with netCDF4.Dataset(path, "a") as file:  # not open while chunks are read: HDF5 is not thread-safe
             for name, variable in computed.variables.items():
                 file[str(name)][tuple(slab.get(dim, slice(None)) for dim in variable.dims)] = variable.to_numpy()
@@ -140,7 +92,7 @@ def _zarr(ds: xr.Dataset, path: Path) -> None:
         warnings.simplefilter("ignore", UserWarning)  # that Zarr's specification is not final for strings
         warnings.simplefilter("ignore", FutureWarning)
         store = (ds.chunk(even) if even else ds).to_zarr(path, mode="w-", compute=False)
-    store.compute()
+    meter.compute(store)
 
 
 def as_text(value: Any) -> str:
@@ -151,14 +103,12 @@ def as_text(value: Any) -> str:
 
 def _csv(ds: xr.Dataset, path: Path) -> None:
     ds = ds.drop_vars([each.attrs["bounds"] for each in ds.coords.values() if "bounds" in each.attrs])
+    ds = ds.drop_vars([name for name, each in ds.variables.items() if mappings.is_mapping(each)])
     dims = tuple(
         dict.fromkeys(dim for each in sorted(ds.data_vars.values(), key=lambda v: -v.ndim) for dim in each.dims)
     )
-    if (rows := math.prod(ds.sizes[dim] for dim in dims)) > MOST_ROWS:
-        raise InputError(
-            f"The result would be {rows:,} rows of CSV, and {MOST_ROWS:,} is the limit. Write NetCDF or Zarr."
-        )
-    ds, columns = ds.compute(), {}
+    limits.check("csv_rows", math.prod(ds.sizes[dim] for dim in dims))
+    ds, columns = meter.compute(ds), {}
     for name in dict.fromkeys([*dims, *ds.coords, *ds.data_vars]):
         variable = ds[name].variable
         values = variable.to_base_variable().set_dims({dim: ds.sizes[dim] for dim in dims}).to_numpy().ravel()
@@ -177,15 +127,60 @@ def check_format(path: Path) -> None:
         raise InputError(f"Cannot tell which format {path} should have. End its name in .nc, .zarr or .csv.")
 
 
-def save(result: xr.Dataset | xr.DataArray, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+def is_netcdf(path: Path) -> bool:
+    return FORMATS.get(path.suffix.lower()) is _netcdf
+
+
+def check_layout(path: Path, layout: str) -> None:
+    if one_of("layout", layout, LAYOUTS) == "cdo" and not is_netcdf(path):
+        raise InputError(f"layout='cdo' is for NetCDF, and {path} is not that. End its name in .nc.")
+
+
+def write(result: xr.Dataset | xr.DataArray, claim: targets.Claim, layout: str = "cf") -> None:
+    ds = as_dataset(result)
+    ds = conforming(cdo_layout.arranged(ds) if layout == "cdo" else ds)
+    if layout == "cdo":  # it takes whatever `coordinates` lists for a position
+        ds = ds.reset_coords([name for name in ds.coords if mappings.is_mapping(ds[name])])
+    with claim.writing() as partial:
+        FORMATS[claim.path.suffix.lower()](ds, partial)
+
+
+def _is_models(path: Path) -> bool:
+    """Whether it is NetCDF that xscav has not written."""
+    try:
+        ds, source = netcdf.open_lazily(path)
+    except InputError:
+        return False
+    source.close()
+    return "xscav_version" not in ds.attrs
+
+
+def save(
+    result: xr.Dataset | xr.DataArray,
+    path: str | os.PathLike[str],
+    *,
+    overwrite: bool = False,
+    layout: Literal["cf", "cdo"] = "cf",
+    progress: bool | meter.Report = False,
+) -> None:
     """Write a result as NetCDF (CF 1.11), Zarr or CSV, by the end of its name.
 
     It is written under a temporary name and then renamed, so a failure leaves no half file and keeps the old one.
     A lazy result is computed a part at a time, under any dask scheduler.
+
+    Args:
+        overwrite: Replace a file that exists. One that the result was computed from is never replaced.
+        layout: "cdo" gives one variable for each species, size or scheme, with time first.
+        progress: Show a bar. A function is called with the share that is done.
     """
-    path = Path(path)
+    path, ds, read = targets.path_of(path), as_dataset(result), sources.of(result)
+    overwrite = flag("overwrite", overwrite)
     check_format(path)
-    check_target(path, overwrite=overwrite)
-    ds = conforming(result)
-    with replacing(path) as partial:
-        FORMATS[path.suffix.lower()](ds, partial)
+    check_layout(path, layout)
+    # A result that xarray has loaded may go back in its place.
+    is_ours = sources.is_result(ds.attrs) and "xscav_version" in ds.attrs and sources.KEY not in result.encoding
+    inputs = [*(Path(each.path) for each in read if not is_ours), *sources.at_risk(ds, path)]
+    targets.check(path, overwrite=overwrite, inputs=inputs + [path] * (sources.is_open(path) and _is_models(path)))
+    is_lazy = any(each.chunks is not None for each in ds.variables.values())
+    with targets.claimed(path, overwrite=overwrite, inputs=read if is_lazy else ()) as claim, meter.shown(progress):
+        write(ds, claim, layout)

@@ -64,7 +64,7 @@ def from_positions(ds: xr.Dataset, cells: Cells, assume: Assume) -> tuple[xr.Var
     """From the cells' corners or bounds, else from their spacing."""
     if cells.north is None or cells.east is None:
         return None
-    north, east = (_bounds(ds, cells, name) for name in cells.names.values())
+    north, east = (bounds_of(ds, cells, name) for name in cells.names.values())
     if north is not None and east is not None and north.dims == east.dims and north.shape[-1] > 2:
         area = lazy.apply(sphere.polygon_area, north, east, drop=north.dims[-1:], dtype=float)
         return checked(area, "the cells' corners", cells, None, assume), "the corners of each cell"
@@ -98,7 +98,7 @@ def _all_known(area: Any) -> Any:
     return area
 
 
-def _bounds(ds: xr.Dataset, cells: Cells, name: Hashable) -> xr.Variable | None:
+def bounds_of(ds: xr.Dataset, cells: Cells, name: Hashable) -> xr.Variable | None:
     if (bounds := labels.bounds_name(ds, name)) is None:
         return None
     coordinate = ds.variables[name].to_base_variable()

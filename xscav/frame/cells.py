@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from xscav import lazy
-from xscav.frame import labels
+from xscav.frame import labels, times
 from xscav.models.profile import Profile
 
 _AXES = {"latitude": ("lat", r"degrees?_?n(orth)?"), "longitude": ("lon", r"degrees?_?e(ast)?")}
@@ -184,3 +184,27 @@ def _unstacked(cells: Cells, index: pd.MultiIndex) -> Cells:
     else:
         return cells
     return Cells(cells.names, cells.dims, north, east, places, cells.doubt)
+
+
+def geographic(result: xr.Dataset | xr.DataArray, axis: str) -> xr.DataArray | None:
+    """The coordinate of a result that holds "latitude" or "longitude", in degrees."""
+    short, units = _AXES[axis]
+    names = [
+        name
+        for name, each in result.coords.items()
+        if each.attrs.get("standard_name") == axis
+        or re.fullmatch(units, str(each.attrs.get("units", "")).strip().lower())
+        or str(name).lower() in (axis, short)
+    ]
+    coords = result.coords.to_dataset()
+    if (name := _chosen(coords, sorted(names, key=lambda each: coords[each].ndim), result.dims)) is None:
+        return None
+    found = result.coords[name]
+    return found if degrees_in(found.variable) == 1 else found.copy(data=np.degrees(found.data)).drop_attrs(deep=False)
+
+
+def unmoving(position: xr.DataArray) -> xr.DataArray | None:
+    """Without the time along which it is repeated; None if it changes."""
+    clocks = [d for d in position.dims if (d in position.coords and times.is_time(position[d].variable)) or d == "Time"]
+    first = position.isel(dict.fromkeys(clocks, 0), drop=True)
+    return None if clocks and (abs(position.variable - first.variable) > 1e-4).any() else first

@@ -192,3 +192,12 @@ def _direction(
     way = "up from the ground" if upward else "down from the top"
     note = f"{dim!r} runs {way}, as {label} shows, though its labels say otherwise"
     return Verdict(upward != opposite, note=None if labelled in (None, upward) else note)
+
+
+def marked(result: xr.Dataset | xr.DataArray) -> Hashable | None:
+    """The dimension of a result that CF marks as the vertical."""
+    for each in result.coords.values():
+        is_marked = "positive" in each.attrs or str(each.attrs.get("axis", "")).upper() == "Z"
+        if each.ndim == 1 and each.size > 1 and (is_marked or each.attrs.get("units") in ("Pa", "hPa", "millibars")):
+            return next(dim for dim in result.dims if dim in each.dims)
+    return None

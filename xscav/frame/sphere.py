@@ -46,6 +46,19 @@ def sides(latitudes: Any, longitudes: Any) -> list[Array]:
     return [np.moveaxis(_pace(np.moveaxis(centres, axis, 0)), 0, axis) for axis in (-3, -2)]
 
 
+def square_sides(latitudes: Any, longitudes: Any, side: Any) -> list[Array]:
+    """The same for squares that face north."""
+    axes = directions(latitudes + 90, longitudes), directions(0 * latitudes, longitudes + 90)
+    return [side[..., None] * each for each in axes]
+
+
+def midway(centres: Array, axis: int = 0) -> Array:
+    """Halfway between the centres, and as far again beyond the ends."""
+    c = np.moveaxis(centres, axis, 0)
+    found = np.concatenate([1.5 * c[:1] - 0.5 * c[1:2], (c[1:] + c[:-1]) / 2, 1.5 * c[-1:] - 0.5 * c[-2:-1]])
+    return np.moveaxis(found, 0, axis)
+
+
 def area_between_centres(latitudes: Any, longitudes: Any) -> Array:
     """On a curvilinear grid along the last two axes. NaN for a cell that stands apart from the grid."""
     along = sides(latitudes, longitudes)

@@ -116,6 +116,12 @@ def middle_months(dates: Any, found: Intervals) -> Array:
     return np.where(known, times.month_number(np.where(known, moments, 0), dates) % 12 + 1, np.nan)
 
 
+def calendar_lengths(months: int, dates: Any, found: Intervals) -> Array:
+    """The seconds in a year (12) or a month (1) of the calendar, at each time."""
+    start, end = (times.seconds(dates),) * 2 if found.bounds is None else found.bounds.T
+    return times.calendar_length(start, end, months, dates)
+
+
 def lengths(dates: Any, found: Intervals) -> Array:
     """The seconds that each value stands for: its interval, or for an instant the usual step. NaN if unknown."""
     if found.bounds is not None:

@@ -63,6 +63,22 @@ def month_start(numbers: Array, like: Any) -> Array:
     return seconds(np.array(dates).reshape(numbers.shape))
 
 
+def calendar_length(start: Array, end: Array, months: int, like: Any) -> Array:
+    """The length [s] of a year (12) or a month (1) over these spans, such that each whole one counts as one."""
+    first, last = (month_number(each, like) // months for each in (start, np.maximum(end - 1, start)))
+    begins, after_first = month_start(first * months, like), month_start((first + 1) * months, like)
+    last_begins, ends = month_start(last * months, like), month_start((last + 1) * months, like)
+    count = last - first + (end - last_begins) / (ends - last_begins) - (start - begins) / (after_first - begins)
+    return np.where(first == last, after_first - begins, (end - start) / np.where(first == last, 1, count))
+
+
+def parse(text: str, calendar_name: str) -> Array:
+    """The inverse of `show`, as an array of one date."""
+    if calendar_name in ("standard", "proleptic_gregorian"):
+        return np.array([text.replace(" ", "T")], "M8[ms]")
+    return np.asarray(xr.date_range(text[:19], periods=1, calendar=calendar_name, use_cftime=True))
+
+
 def show_span(length: float) -> str:
     size, name = next(
         each for each in ((DAY, "d"), (3600, "h"), (60, "min"), (1, "s")) if length >= each[0] or each[0] == 1

@@ -90,3 +90,15 @@ class Once:
         if not self._given:
             warn(sentence(text))
             self._given = True
+
+
+class FirstDoubt:
+    """A judge of several parts of a run, who speaks of the first that gives cause."""
+
+    def __init__(self, judge: Callable[..., Verdict]) -> None:
+        self._judge, self._spoke = judge, False
+
+    def __call__(self, *arrays: Any) -> Verdict:
+        verdict = self._judge(*arrays)
+        spoke, self._spoke = self._spoke, self._spoke or bool(verdict.doubt)
+        return verdict._replace(doubt=None) if spoke else verdict

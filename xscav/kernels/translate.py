@@ -6,13 +6,14 @@ become those of `vector_math`, and the xscav functions that it calls are treated
 """
 
 import ast
+import contextlib
 import functools
 import hashlib
 import inspect
 import pickle
 import textwrap
 import types
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -151,7 +152,28 @@ def compile_for(function: Any, arguments: tuple[Any, ...], fingerprint: str, /, 
     copy = types.FunctionType(function.__code__, {**function.__globals__, **names}, function.__name__)
     copy.__qualname__ = f"{function.__name__}_{digest(fingerprint, _own_fingerprint(), str(signature))}"
     try:
-        entry: Callable[..., Any] = numba.njit(cache=True, nogil=True, **OPTIONS)(copy).compile(signature)
-    except (RuntimeError, OSError, EOFError, pickle.UnpicklingError):  # nowhere to write, or a file was cut short
+        cached = numba.njit(cache=True, nogil=True, **OPTIONS)(copy)
+        with _undamaged(Path(cached.stats.cache_path), copy.__qualname__):
+            entry: Callable[..., Any] = cached.compile(signature)
+    except (RuntimeError, OSError, EOFError, pickle.UnpicklingError):  # nowhere to write, or another is writing
         entry = numba.njit(nogil=True, **OPTIONS)(copy).compile(signature)
     return entry
+
+
+@contextlib.contextmanager
+def _undamaged(folder: Path, name: str) -> Iterator[None]:
+    """numba runs whatever its cache holds. So a checksum stands beside each entry, and one that fails it goes."""
+    record = folder / f"{name}.sum"
+
+    def entry() -> tuple[list[Path], bytes]:
+        files = sorted(folder.glob(f"*.{name}-*.nb[ci]"))
+        return files, digest(*(each.read_bytes() for each in files)).encode()
+
+    files, before = entry()
+    if not (is_sound := record.is_file() and record.read_bytes() == before):
+        for each in files:
+            each.unlink(missing_ok=True)
+    yield
+    with contextlib.suppress(OSError):
+        if (after := entry()[1]) != before or not is_sound:
+            record.write_bytes(after)

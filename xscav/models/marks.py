@@ -13,6 +13,8 @@ NOTES = "xscav_assumptions"
 DOUBTS = "xscav_doubts"  # the assumptions that deserve a warning
 DRY_OPTION = "xscav_dry_scheme"  # the host's own, if its files tell
 VERSION = "xscav_model_version"
+# In a Dataset from at(): the built-in map's shares within each station's cell, and the dimension of their classes
+LAND_COVER, LAND_CLASS = "xscav_land_cover", "xscav_land_class"
 # On one file, for open_model
 AVERAGED = "xscav_averaged"  # it holds means of what another file of the run may hold as instants, under the same names
 # On the time coordinate, so that it outlives the bounds
@@ -26,6 +28,7 @@ SINCE = "xscav_since"  # the coordinate that tells when this total, or this runn
 REACHED = "xscav_reached"  # the coordinate that tells which of the Dataset's times this variable's files reach
 STEP_MEAN = "xscav_step_mean"  # a rate that is the mean over the step before each stamp
 ALOFT = "xscav_lowest_layer"  # the number of its lowest layer, where that is not the ground's
+SETTLED = "xscav_settled"  # at() has worked it out on the whole grid, so it goes before the model's own
 COPY = "xscav_copy"  # it repeats a field of the weather's own files
 UNSET = "xscav_unset"  # the variables that are zero at the run's first stamp if the model has not set this one yet
 # On a variable that open_model moved to other times: the period that an amount in it still covers, or UNKNOWN

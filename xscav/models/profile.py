@@ -7,7 +7,9 @@ from typing import Any
 
 import xarray as xr
 
-from xscav import toml_files
+from xscav import limits, toml_files
+from xscav.models import patterns
+from xscav.models.patterns import Untrusted, fullmatch
 from xscav.toml_files import key_problems
 
 FORMAT = 1
@@ -49,6 +51,7 @@ _SCHEMAS: dict[str, dict[str, Any]] = {
     },
     "species": {
         **dict.fromkeys(("variables", "name", "size", "substance", "cloud_borne", "units", "note", "warning"), str),
+        "counts_as": str,
         "in_surface": bool,
         **_PARTICLE,
         **_CONDITIONS,
@@ -63,6 +66,8 @@ _SCHEMAS: dict[str, dict[str, Any]] = {
 }
 _REQUIRED = {"profile": ("name",), "species": ("variables", "size"), "deposition": ("variables", "species", "process")}
 _SOURCES = ("variable", "sum", "constant", "attribute", "stack")
+_PATTERNS = ("variables", "stack", "if_variable", "unless_variable", "includes")
+_PATTERN_LISTS, _PATTERN_TABLES = ("static", "not_aerosol"), ("when", "unless")
 _CHOICES = {
     **{"stamp": ("start", "middle", "end"), "positive": ("up", "down"), "process": ("dry", "wet", "convective")},
     **{"median_of": ("number", "mass"), "element": ("S", "N")},
@@ -113,12 +118,12 @@ def applies(entry: Table, ds: xr.Dataset) -> bool:
 
     def matches(conditions: Table) -> bool:
         return all(
-            name in ds.attrs and re.fullmatch(str(pattern), str(ds.attrs[name]).strip(), re.S)
+            name in ds.attrs and fullmatch(pattern, str(ds.attrs[name]).strip(), re.S)
             for name, pattern in conditions.items()
         )
 
     def holds(pattern: str) -> bool:
-        return any(re.fullmatch(pattern, str(name)) for name in ds.variables)
+        return any(fullmatch(pattern, str(name)) for name in ds.variables)
 
     if not matches(entry.get("when", {})) or ("unless" in entry and matches(entry["unless"])):
         return False
@@ -130,10 +135,10 @@ def applies(entry: Table, ds: xr.Dataset) -> bool:
 def is_aerosol(name: object, variable: xr.Variable, profile: Profile) -> bool:
     """Whether the catalogue or its own attributes know a variable as aerosol."""
     marked = "particle_density" in variable.attrs or "particle_diameter" in variable.attrs
-    return marked or any(re.fullmatch(entry["variables"], str(name)) for entry in profile.species)
+    return marked or any(fullmatch(entry["variables"], str(name)) for entry in profile.species)
 
 
-def parse(text: str, label: str) -> dict[str, Any]:
+def parse(text: str, label: str, *, trusted: bool = False) -> dict[str, Any]:
     """A profile's checked tables, with each field and size as a list of alternatives."""
     tables = toml_files.parse(text, label, FORMAT)
     toml_files.refuse(_entry_problems("profile", "the profile", tables), label)
@@ -148,8 +153,22 @@ def parse(text: str, label: str) -> dict[str, Any]:
     lists = ("detect", "static_files", "other_files", "species", "deposition")
     entries += [(part, f"[[{part}]]", e) for part in lists for e in tables.get(part, [])]
     entries += [(p, f"{p}.{name}", e) for p in ("fields", "sizes") for name, es in tables[p].items() for e in es]
+    limits.check("patterns", len(entries) + sum(len(tables.get(key, ())) for key in _PATTERN_LISTS), label)
     toml_files.refuse([problem for entry in entries for problem in _entry_problems(*entry)], label)
+    for entry in () if trusted else (tables, *(entry for _, _, entry in entries)):
+        _distrust(entry)
     return tables
+
+
+def _patterns(entry: Table) -> list[Any]:
+    lists = (*(entry.get(key, ()) for key in _PATTERN_LISTS), *(entry.get(key, {}).values() for key in _PATTERN_TABLES))
+    return [*(entry[key] for key in _PATTERNS if key in entry), *(pattern for each in lists for pattern in each)]
+
+
+def _distrust(entry: dict[str, Any]) -> None:
+    entry |= {key: Untrusted(entry[key]) for key in _PATTERNS if key in entry}
+    entry |= {key: [Untrusted(each) for each in entry[key]] for key in _PATTERN_LISTS if key in entry}
+    entry |= {key: {k: Untrusted(v) for k, v in entry[key].items()} for key in _PATTERN_TABLES if key in entry}
 
 
 def _entry_problems(part: str, where: str, entry: Any) -> list[str]:
@@ -171,23 +190,14 @@ def _entry_problems(part: str, where: str, entry: Any) -> list[str]:
     for key, choices in _CHOICES.items():
         if entry.get(key, choices[0]) not in choices:
             problems.append(f"{key!r} in {where} must be one of {', '.join(choices)}.")
-    patterns = [
-        entry[key] for key in ("variables", "stack", "if_variable", "unless_variable", "includes") if key in entry
-    ]
-    for pattern in (
-        *patterns,
-        *entry.get("static", ()),
-        *entry.get("not_aerosol", ()),
-        *entry.get("when", {}).values(),
-        *entry.get("unless", {}).values(),
-    ):
-        try:
-            re.compile(str(pattern))
-        except re.error as error:
-            problems.append(f"{pattern!r} in {where} is not a regular expression: {error}.")
+    for pattern in _patterns(entry) if not problems else ():
+        if problem := patterns.problem(str(pattern)):
+            problems.append(f"{pattern!r:.80} in {where} is not a regular expression that can be used: {problem}.")
     for key in ("name", "size", "cloud_borne", "species") if "variables" in entry and not problems else ():
         try:
-            re.sub(entry["variables"], entry.get(key, ""), "")
+            groups = re.compile(entry["variables"])  # stand-ins for its groups, since it may never finish matching
+            names = {number: f"?P<{name}>" for name, number in groups.groupindex.items()}
+            re.sub("".join(f"({names.get(n + 1, '')})" for n in range(groups.groups)), entry.get(key, ""), "")
         except (re.error, IndexError) as error:
             problems.append(f"{key!r} in {where} does not fit the groups of {entry['variables']!r}: {error}.")
     return problems

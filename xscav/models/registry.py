@@ -8,7 +8,7 @@ from pathlib import Path
 
 import xarray as xr
 
-from xscav import toml_files
+from xscav import text_files
 from xscav.errors import InputError, choose
 from xscav.models import cam, camx, cmaq, emep, era5, flexpart, geos, geos_levels, gfs, marks, profile, wrf
 from xscav.models.profile import Profile
@@ -38,7 +38,7 @@ FIXED_LEVELS = {"geos": geos_levels.EDGES_BY_LAYERS}
 @functools.cache
 def built_in() -> dict[str, Profile]:
     files = sorted((resources.files("xscav.models") / "profiles").iterdir(), key=str)
-    parsed = [profile.parse(file.read_text("utf-8"), file.name) for file in files]
+    parsed = [profile.parse(file.read_text("utf-8"), file.name, trusted=True) for file in files]
     profiles: dict[str, Profile] = {}
     for tables in sorted(parsed, key=lambda each: "extends" in each):
         profiles[tables["name"]] = profile.build(tables, profiles.get(tables.get("extends", "")))
@@ -68,7 +68,7 @@ def named(model: str | os.PathLike[str]) -> Profile:
         return _by_name(model)
     if not isinstance(model, str | os.PathLike):
         raise InputError(f"model must be a profile's name or the path of a TOML file, not {model!r:.60}.")
-    return _from_text(toml_files.read_text(Path(model)), f"The model profile {model}")
+    return _from_text(text_files.read_text(Path(model).expanduser()), f"The model profile {model}")
 
 
 def detect(ds: xr.Dataset) -> Profile:

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from xscav import lazy
-from xscav.errors import InputError, choose, one_of
+from xscav.errors import InputError, one_of
 from xscav.fields import land_use
 from xscav.fields.aerosol import particles
 from xscav.fields.aerosol.particles import Particles, Size
@@ -26,6 +26,7 @@ from xscav.physics.constants import STANDARD_PRESSURE
 from xscav.physics.dry import land_classes, petroff_zhang2010
 from xscav.physics.dry.land_classes import ICE, OPEN_WATER, STANDS, SWAMP
 from xscav.physics.dry.resistances import Choices, Components, Surface, Weather
+from xscav.schemes import kinds
 from xscav.schemes.below_cloud import listed
 from xscav.schemes.dry import SCHEMES, AnyDryScheme, CellScheme
 from xscav.units import quantities
@@ -244,7 +245,7 @@ def _evaluate(
     inputs: Inputs, request: Request, make: Any, *, in_parts: bool
 ) -> tuple[dict[str, xr.Variable], dict[str, Any]]:
     """What `make(ground, scheme, particles)` gives, along `scheme` if several were asked for, and the attributes."""
-    schemes = [choose("dry scheme", name, SCHEMES) for name in listed(request.scheme)]
+    schemes = [kinds.choose("dry", name, SCHEMES) for name in listed(request.scheme)]
     problems = Problems()
     surfaces = {each: problems.attempt(each.read, inputs) for each in schemes if isinstance(each, CellScheme)}
     if surfaces and in_parts:

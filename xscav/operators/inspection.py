@@ -1,5 +1,6 @@
 """What xscav makes of a Dataset: one field of the vocabulary, or a table of them all."""
 
+import functools
 import html
 import textwrap
 from collections.abc import Mapping
@@ -78,24 +79,30 @@ class InputsTable:
     unmatched: tuple[str, ...] = ()  # variables that may be aerosol, and that the catalogue does not know
 
     def __str__(self) -> str:
+        return self.text(120)
+
+    def text(self, columns: int) -> str:
+        whole: dict[str, Any] = {"break_long_words": False, "break_on_hyphens": False}  # as in 1e-05
+        fill, wrap = (
+            functools.partial(textwrap.fill, width=columns, **whole),
+            functools.partial(textwrap.wrap, width=columns, **whole),
+        )
         lines = [f"Model: {self.model}"]
-        lines += [textwrap.fill(f"{part}: {text}", 120, subsequent_indent="  ") for part, text in self.frame.items()]
+        lines += [fill(f"{part}: {text}", subsequent_indent="  ") for part, text in self.frame.items()]
         lines.append("")
         width = max(len(row.field) for row in self.rows)
         for row in (Row(*map(str.capitalize, Row._fields)), *self.rows):
             start = f"{row.field:{width}}  {row.units:10}  {row.status:8}  "
-            lines += textwrap.wrap(row.source, 120, initial_indent=start, subsequent_indent=" " * len(start)) or [start]
+            lines += wrap(row.source, initial_indent=start, subsequent_indent=" " * len(start)) or [start]
         lines += [
             "",
-            *textwrap.wrap(f"Aerosol: {', '.join(self.species) or 'none recognised'}", 120, subsequent_indent="  "),
+            *wrap(f"Aerosol: {', '.join(self.species) or 'none recognised'}", subsequent_indent="  "),
         ]
         if self.unmatched:
-            lines += textwrap.wrap(f"{_LEFT_OUT}: {', '.join(self.unmatched)}", 120, subsequent_indent="  ")
+            lines += wrap(f"{_LEFT_OUT}: {', '.join(self.unmatched)}", subsequent_indent="  ")
         if self.assumptions:
             lines += ["", "Assumptions:"]
-            lines += [
-                textwrap.fill(text, 120, initial_indent="- ", subsequent_indent="  ") for text in self.assumptions
-            ]
+            lines += [fill(text, initial_indent="- ", subsequent_indent="  ") for text in self.assumptions]
         return "\n".join(lines)
 
     __repr__ = __str__

@@ -3,18 +3,22 @@
 import math
 import re
 from collections.abc import Hashable, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import xarray as xr
 
 from xscav import lazy
 from xscav.errors import InputError, warn
+from xscav.fields import heights
 from xscav.fields.aerosol.particles import Particles
 from xscav.fields.lookup import Inputs
 from xscav.fields.vocabulary import OPTIONS
-from xscav.frame import times, verdicts
+from xscav.files import sources
+from xscav.frame import mappings, times, verdicts
 from xscav.version import __version__
+
+Result = TypeVar("Result", xr.DataArray, xr.Dataset)
 
 LARGEST_CHUNK = 2**27  # bytes of output; more sizes than fit are split between chunks
 MOST_SIZES = 4096  # beyond that, a dimension of the diameter is treated as one of the grid
@@ -83,7 +87,8 @@ def _as_the_inputs(inputs: Inputs, variable: xr.Variable) -> xr.Variable:
 
 def array(inputs: Inputs, variable: xr.Variable, name: str, attrs: Mapping[str, Any]) -> xr.DataArray:
     variable = _as_the_inputs(inputs, variable)
-    return xr.DataArray(variable.data, inputs.grid.coords_for(variable.dims), variable.dims, name, dict(attrs))
+    found = xr.DataArray(variable.data, inputs.grid.coords_for(variable.dims), variable.dims, name, dict(attrs))
+    return _placed(inputs, found, [found])
 
 
 def dataset(
@@ -98,7 +103,26 @@ def dataset(
         for name, (variable, _) in variables.items()
     }
     data = {name: xr.Variable(each.dims, each.data, dict(variables[name][1])) for name, each in ordered.items()}
-    return xr.Dataset(data, inputs.grid.coords_for(lazy.merged_dims(*data.values())), dict(attrs))
+    found = xr.Dataset(data, inputs.grid.coords_for(lazy.merged_dims(*data.values())), dict(attrs))
+    return _placed(inputs, found, list(found.data_vars.variables.values()))
+
+
+def _placed(inputs: Inputs, result: Result, fields: Sequence[xr.DataArray | xr.Variable]) -> Result:
+    """With the grid's projection, the way to its levels' heights, and the files that it rests on."""
+    result.encoding[sources.KEY] = sources.note(inputs.ds)
+    if inputs.axis.level in result.dims:
+        origin = heights.origin(inputs)
+        for each in (each for each in result.coords.values() if each.ndim):
+            each.encoding[heights.KEY] = origin
+    if (stated := mappings.stated(inputs.ds)) is None:
+        return result
+    name, projection = stated
+    plane = {dim for dim in inputs.cells.dims or inputs.ds.dims if dim in result.dims}
+    if len(plane) < 2 or name in result.dims or (name in result.coords and not mappings.is_mapping(result[name])):
+        return result
+    for each in (each for each in fields if len(plane & set(each.dims)) > 1):
+        each.attrs["grid_mapping"] = str(name)
+    return result.assign_coords({name: xr.Variable((), np.int32(0), dict(projection.attrs))})
 
 
 def add_labels(inputs: Inputs, dim: str, labels: Sequence[Any], long_name: str) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from xscav import lazy
+from xscav import lazy, limits
 from xscav.errors import InputError
 from xscav.fields.aerosol.particles import Size
 from xscav.fields.lookup import Inputs
@@ -20,12 +20,13 @@ _TOO_NARROW = (
 
 
 def label_quantiles(inputs: Inputs, quantiles: float | Sequence[float]) -> tuple[float, ...]:
+    limits.check("quantiles", len(quantiles) if hasattr(quantiles, "__len__") and np.ndim(quantiles) else 1)
     try:
         chosen = tuple(float(each) for each in np.atleast_1d(quantiles))
     except (TypeError, ValueError):
         chosen = ()
     if not chosen or not all(0 <= each <= 1 for each in chosen):
-        raise InputError(f"quantiles={quantiles!r} must be fractions from 0 to 1, such as (0.1, 0.5, 0.9).")
+        raise InputError(f"quantiles={quantiles!r:.60} must be fractions from 0 to 1, such as (0.1, 0.5, 0.9).")
     results.add_labels(inputs, "quantile", chosen, "quantile of the theoretical ensemble")
     inputs.grid.coords["quantile"].attrs["units"] = "1"
     inputs.assume(_TOO_NARROW)

@@ -5,7 +5,10 @@ it, and a notebook shows it once, as the cell's value. Pass `ax=` to draw a one-
 pyplot shows its own figures, so in a notebook end such a call with a semicolon.
 
 Species, schemes, regions, land classes and quantiles are always kept apart. Any other dimension that a picture has
-no axis for is averaged without weights, and the title says so. Select first to see one size, level or time.
+no axis for is averaged, and the title and the caption say so. Select first to see one size, level or time.
+
+Each takes `units`, a `title`, a `cmap`, and the limits `vmin` and `vmax`, which are in those units. On lines and bars,
+`cmap` colours the series and the limits are the value axis's. Species that differ by decades get scales of their own.
 """
 
 from xscav.plot._bars import budget_bars

@@ -10,6 +10,8 @@ import xarray as xr
 
 from xscav.errors import InputError
 from xscav.frame import times
+from xscav.operators import conversion
+from xscav.operators.conversion import Units
 from xscav.plot import _bars as bars
 from xscav.plot import _canvas as draw
 from xscav.plot import _data as data
@@ -17,6 +19,7 @@ from xscav.plot import _words as words
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.colors import Colormap
     from matplotlib.figure import Figure
 
 MOST_LINES = 35
@@ -32,7 +35,16 @@ _DEPTH = 100  # how far below the least total the axis goes, since mechanisms fa
 _SPREADS = ("quantile", "member")
 
 
-def size_curves(result: xr.DataArray | xr.Dataset, *, ax: Axes | None = None) -> Figure:
+def size_curves(
+    result: xr.DataArray | xr.Dataset,
+    *,
+    ax: Axes | None = None,
+    units: Units = None,
+    title: str | None = None,
+    cmap: str | Colormap | None = None,
+    vmin: float | None = None,
+    vmax: float | None = None,
+) -> Figure:
     """Λ, Vd or any other result against particle size, on log axes.
 
     Schemes and land classes become lines, and quantiles a band. The Dataset of `dry_components` is drawn as Vd and
@@ -42,8 +54,9 @@ def size_curves(result: xr.DataArray | xr.Dataset, *, ax: Axes | None = None) ->
         result: A result with at least two sizes along `diameter` or `median`.
         ax: Axes to draw on, if there is one panel.
     """
-    draw.require_matplotlib()
-    field = data.main_field(data.checked(result, "size_curves"), "size_curves")
+    look = draw.Look(title, cmap, vmin, vmax)
+    result = data.checked(result, "size_curves", units)
+    field = data.main_field(result, "size_curves")
     size = _sizes(field)
     parts = [result[name] for name in _MECHANISMS if isinstance(result, xr.Dataset) and name in result]
     order = {size.dims[0]: np.argsort(size.to_numpy())}
@@ -51,25 +64,25 @@ def size_curves(result: xr.DataArray | xr.Dataset, *, ax: Axes | None = None) ->
     x, mean = np.sort(size.to_numpy()), means[0]
     dims = data.apart(field, size.dims)
     panels = data.places(mean, dims if parts else [])
-    canvas = draw.canvas([title for title, _ in panels], ax)
+    canvas = draw.canvas([name for name, _ in panels], ax, look)
     for axes, (_, at) in zip(canvas.axes, panels, strict=True):
         if parts:
             dot = "o" if len(x) < 10 else ""
             handles = axes.plot(x, _positive(mean.isel(at)), color="black", lw=2.5, marker=dot, ms=4, label="total")
-            for n, part in enumerate(means[1:]):
-                look = {**draw.style(n), "linestyle": draw.DASHES[n % 4], "marker": dot, "ms": 3}
+            for n, (part, style) in enumerate(zip(means[1:], look.styles(len(parts)), strict=True)):
+                style |= {"linestyle": draw.DASHES[n % 4], "marker": dot, "ms": 3}
                 slight = 0 < part.max() < mean.where(mean > 0).min() / _DEPTH
                 label = _MECHANISMS[str(part.name)] + (" (below the axis)" if slight else _hidden(part))
-                handles += axes.plot(x, _positive(part.isel(at)), label=label, **look)
+                handles += axes.plot(x, _positive(part.isel(at)), label=label, **style)
         else:
-            handles = _lines(axes, x, mean, dims, log=True)
+            handles = _lines(axes, x, mean, dims, look, log=True)
         _log_axes(axes, x, mean.to_numpy(), _DEPTH if parts else None)
+        look.limit(axes)
     if not parts and not dims and _hidden(mean):
         notes.append(_hidden(mean).strip(" ()"))
     canvas.label(words.with_units(words.plain(size.attrs.get("long_name", size.name)), "µm"), words.axis_label(mean))
     canvas.legend(handles)
-    canvas.title(data.heading(mean), notes)
-    return canvas.figure
+    return canvas.finish(*data.titled(field, size.dims, notes))
 
 
 def _sizes(field: xr.DataArray) -> xr.DataArray:
@@ -115,7 +128,9 @@ def _log_axes(axes: Axes, x: np.ndarray, values: np.ndarray, depth: float | None
     axes.grid(color="0.9")
 
 
-def _lines(axes: Axes, x: np.ndarray, field: xr.DataArray, dims: Sequence[Hashable], *, log: bool) -> list[Any]:
+def _lines(
+    axes: Axes, x: np.ndarray, field: xr.DataArray, dims: Sequence[Hashable], chosen: draw.Look, *, log: bool
+) -> list[Any]:
     """A line for each place along `dims`, but a band for quantiles and a sheaf for members. Gives legend entries."""
     from matplotlib.patches import Patch
 
@@ -127,8 +142,8 @@ def _lines(axes: Axes, x: np.ndarray, field: xr.DataArray, dims: Sequence[Hashab
             f"Select fewer along {' or '.join(map(repr, dims))} with .sel()."
         )
     handles: list[Any] = []
-    for n, (label, at) in enumerate(lines):
-        one, look = field.isel(at), draw.style(n)
+    for (label, at), look in zip(lines, chosen.styles(len(lines)), strict=True):
+        one = field.isel(at)
         label += _hidden(one) if log and dims else ""
         one = one.where(one > 0) if log else one
         if spread is None:
@@ -152,7 +167,16 @@ def _lines(axes: Axes, x: np.ndarray, field: xr.DataArray, dims: Sequence[Hashab
     return handles
 
 
-def time_series(result: xr.DataArray | xr.Dataset, *, ax: Axes | None = None) -> Figure:
+def time_series(
+    result: xr.DataArray | xr.Dataset,
+    *,
+    ax: Axes | None = None,
+    units: Units = None,
+    title: str | None = None,
+    cmap: str | Colormap | None = None,
+    vmin: float | None = None,
+    vmax: float | None = None,
+) -> Figure:
     """A budget by period, or the mean of a field, through time in any calendar.
 
     A Dataset of deposition has a line for each process and scheme, and a panel for each species and region. A
@@ -162,8 +186,9 @@ def time_series(result: xr.DataArray | xr.Dataset, *, ax: Axes | None = None) ->
         result: A budget made with `freq`, the Dataset of `deposition` or `deplete`, or any field with times.
         ax: Axes to draw on, if there is one panel.
     """
-    draw.require_matplotlib()
-    clock = data.time_dim(data.checked(result, "time_series"))
+    look = draw.Look(title, cmap, vmin, vmax)
+    result = data.checked(result, "time_series", units)
+    clock = data.time_dim(result)
     if clock is None:
         raise InputError(
             f"time_series needs a dimension of dates; the result has {tuple(result.dims)}. "
@@ -172,7 +197,7 @@ def time_series(result: xr.DataArray | xr.Dataset, *, ax: Axes | None = None) ->
     result = result if result.indexes[clock].is_monotonic_increasing else result.sortby(clock)
     names = [name for name in bars.NAMES if isinstance(result, xr.Dataset) and name in result]
     if isinstance(result, xr.Dataset) and data.is_budget(result) and "time_bnds" in result.variables:
-        return _by_period(bars.in_kilograms(result, names), names, ax)
+        return _by_period(bars.in_memory(result, names), names, ax, look, scaled=units is None)
     field = data.main_field(result, "time_series")
     means, notes = data.averaged([field, *(result[name] for name in names if name != field.name)], [clock])
     stamps = result[clock].to_numpy()
@@ -181,32 +206,36 @@ def time_series(result: xr.DataArray | xr.Dataset, *, ax: Axes | None = None) ->
     real = xr.Variable(clock, np.r_[True, np.diff(index) > 0])
     means, x = [mean.isel({clock: index}).where(real) for mean in means], _positions(stamps[index], stamps[0])
     if len(means) > 1:
-        canvas, _ = _processes(x, {str(mean.name): mean for mean in means}, data.apart(field, [clock]), ax)
+        canvas, _ = _processes(x, {str(mean.name): mean for mean in means}, data.apart(field, [clock]), ax, look)
         heading = "Deposition by process" + ", since the first time" * ("since" in words.long_name(field))
+        field = field.assign_attrs(long_name=heading).rename("deposition")
     else:
-        canvas, heading = draw.canvas([""], ax, alone=(7.2, 4.4)), data.heading(field)
-        canvas.legend(_lines(canvas.axes[0], x, means[0], data.apart(field, [clock]), log=False))
+        split = ["species"] * (ax is None and data.differ_by_decades(means[0]))
+        panels, others = data.places(means[0], split), [dim for dim in data.apart(field, [clock]) if dim not in split]
+        canvas = draw.canvas([name for name, _ in panels], ax, look, (4.2, 2.8), alone=(7.2, 4.4))
+        for axes, (_, at) in zip(canvas.axes, panels, strict=True):
+            handles = _lines(axes, x, means[0].isel(at), others, look, log=False)
+        canvas.legend(handles)
     _time_axes(canvas, stamps, words.plain(result[clock].attrs.get("long_name", "time")), words.axis_label(field))
-    canvas.title(heading, notes)
-    return canvas.figure
+    return canvas.finish(*data.titled(field, [clock], notes))
 
 
 def _processes(
-    x: np.ndarray, fields: dict[str, xr.DataArray], dims: Sequence[Hashable], ax: Axes | None
+    x: np.ndarray, fields: dict[str, xr.DataArray], dims: Sequence[Hashable], ax: Axes | None, chosen: draw.Look
 ) -> tuple[draw.Canvas, list[data.Place]]:
     from matplotlib.lines import Line2D
 
     first = next(iter(fields.values()))
     dashed = ["scheme"] if "scheme" in dims and first.sizes["scheme"] <= len(draw.DASHES) else []
     panels, schemes = data.places(first, [dim for dim in dims if dim not in dashed]), data.places(first, dashed)
-    regions = first.sizes.get("region", 0)
+    regions = first.sizes.get("region", first.sizes.get("station", 0))
     columns = regions if 1 < regions <= 4 else None  # then each species has a row
-    canvas = draw.canvas([title for title, _ in panels], ax, (4.2, 2.8), columns, alone=(7.2, 4.4))
+    canvas = draw.canvas([name for name, _ in panels], ax, chosen, (4.2, 2.8), columns, alone=(7.2, 4.4))
     if "total" in fields and len(ours := [name for name in fields if name in data.PROCESSES]) == 1:
         fields = {name: each for name, each in fields.items() if name != "total"}  # it would hide its only part
     elif "total" in fields and len(ours) < len(data.PROCESSES):
         fields = {"sum of those" if name == "total" else name: each for name, each in fields.items()}
-    colours = {name: draw.PROCESS_COLOURS.get(name, "black") for name in fields}
+    colours = chosen.processes(list(fields))
     for axes, (_, place) in zip(canvas.axes, panels, strict=True):
         for name, field in fields.items():
             for n, (scheme, at) in enumerate(schemes[:1] if name in data.OWN else schemes):
@@ -221,17 +250,23 @@ def _processes(
     return canvas, [place for _, place in panels]
 
 
-def _by_period(budget: xr.Dataset, names: list[str], ax: Axes | None) -> Figure:
+def _by_period(budget: xr.Dataset, names: list[str], ax: Axes | None, look: draw.Look, *, scaled: bool) -> Figure:
+    if cells := [dim for dim in data.horizontal_dims(budget[names[0]]) if dim != "bnds"]:
+        raise InputError(
+            f"time_series draws periods for places or regions, not along {cells[0]!r}. Use at() or budget()."
+        )
     budget = budget.squeeze([dim for dim, size in budget.sizes.items() if size == 1 and dim != "time"])
     bounds = budget["time_bnds"].transpose("time", ...).to_numpy()
     # Each period is a level stretch; a third point breaks the line if the next does not follow at once.
     joined = np.r_[bounds[1:, 0] == bounds[:-1, 1], True]
     drawn = xr.Variable("time", np.c_[np.ones((len(bounds), 2), bool), joined].ravel())
-    unit, size = words.mass_unit(max(float(abs(budget[name]).fillna(0).max()) for name in names))
+    unit, size = bars.unit_for(
+        budget[names[0]], max(float(abs(budget[name]).fillna(0).max()) for name in names), scaled
+    )
     index = np.repeat(np.arange(len(bounds)), 3)
     fields = {name: budget[name].isel(time=index).where(drawn) / size for name in names}
     x = _positions(bounds[:, [0, 1, 1]].ravel(), bounds[0, 0])
-    canvas, panels = _processes(x, fields, [dim for dim in budget[names[0]].dims if dim != "time"], ax)
+    canvas, panels = _processes(x, fields, [dim for dim in budget[names[0]].dims if dim != "time"], ax, look)
     partial = budget["duration"] < np.diff(times.seconds(bounds))[:, 0] - 1
     for name in {"coverage", "model_coverage"} & set(budget):
         partial = partial | (budget[name] < 1)
@@ -239,10 +274,14 @@ def _by_period(budget: xr.Dataset, names: list[str], ax: Axes | None) -> Figure:
         here = partial.isel(place, missing_dims="ignore")
         for n in np.flatnonzero(here.any([dim for dim in here.dims if dim != "time"])):
             axes.axvspan(x[3 * n], x[3 * n + 1], color="0.9", lw=0, zorder=0)
-    _time_axes(canvas, np.unique(bounds), "time", f"mass in each period ({unit})")
+    _time_axes(
+        canvas,
+        np.unique(bounds),
+        "time",
+        f"{'mean' if conversion.is_rate(budget[names[0]]) else 'mass'} in each period ({unit})",
+    )
     shaded = ["shaded: only part of the period or area is counted"] * bool(partial.any())
-    canvas.title("Deposition by process", words.selection(budget) + shaded)
-    return canvas.figure
+    return canvas.finish(*words.title("Deposition by process", budget, shaded, dated=False))
 
 
 def _positions(stamps: np.ndarray, first: Any) -> np.ndarray:
@@ -267,5 +306,6 @@ def _time_axes(canvas: draw.Canvas, stamps: np.ndarray, x_label: str, y_label: s
         if axes.dataLim.y0 >= 0 and axes.dataLim.y0 < 0.9 * axes.dataLim.y1:
             axes.set_ylim(-0.02 * axes.dataLim.y1, 1.05 * axes.dataLim.y1)
         axes.grid(color="0.9")
+        canvas.look.limit(axes)
     calendar = "" if stamps.dtype.kind == "M" else f"{times.calendar(stamps)} calendar"
     canvas.label(words.with_units(x_label, calendar), y_label)

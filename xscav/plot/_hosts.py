@@ -8,12 +8,15 @@ import numpy as np
 import xarray as xr
 
 from xscav.errors import InputError
+from xscav.operators import conversion
+from xscav.operators.conversion import Units
 from xscav.plot import _canvas as draw
 from xscav.plot import _data as data
 from xscav.plot import _words as words
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.colors import Colormap
     from matplotlib.figure import Figure
 
 MOST_SPECIES = 28
@@ -22,18 +25,29 @@ _MARKERS = "os^D"
 _MOST_POINTS = 20_000  # of a species; more would only be drawn over each other
 
 
-def against_host(result: xr.Dataset) -> Figure:
+def against_host(
+    result: xr.Dataset,
+    *,
+    units: Units = None,
+    title: str | None = None,
+    cmap: str | Colormap | None = None,
+    vmin: float | None = None,
+    vmax: float | None = None,
+) -> Figure:
     """Offline deposition against the model's own: their ratio by species, and the two cell by cell.
 
-    Periods are summed. Only cells in which both are known count.
+    Periods are summed. Only cells in which both are known count. The limits are those of the cells' axes, or
+    for a budget the ratio's.
 
     Args:
         result: What `ds.scav.accumulated()` returns for data that holds the model's own deposition. A `budget()`
             gives the ratios alone.
     """
-    draw.require_matplotlib()
-    if not data.is_budget(data.checked(result, "against_host")):
+    look = draw.Look(title, cmap, vmin, vmax)
+    checked = data.checked(result, "against_host", units)
+    if not isinstance(checked, xr.Dataset) or not data.is_budget(checked):
         raise InputError("against_host needs the Dataset that ds.scav.accumulated() or ds.scav.budget() returns.")
+    result = checked
     kinds = [kind for kind, names in _OURS.items() if {f"model_{kind}", *names} <= set(result)]
     if not kinds:
         raise InputError(
@@ -46,34 +60,31 @@ def against_host(result: xr.Dataset) -> Figure:
     if result.sizes["species"] > MOST_SPECIES:
         raise InputError(f"against_host can show {MOST_SPECIES} species. Select fewer with .sel().")
     pairs = xr.Dataset({kind: _pair(result, kind) for kind in kinds}).compute()
-    by_cell = result[f"model_{kinds[0]}"].attrs.get("units") != "kg"
+    by_cell = pairs.sizes["species"] * 2 < pairs[kinds[0]].size
     titles = [f"{kind.capitalize()}, {how}" for kind in kinds for how in ("by species", "cell by cell")[: 1 + by_cell]]
-    canvas = draw.canvas(titles, None, (4.4, 3.6), 1 + by_cell)
-    axes = iter(canvas.axes)
+    canvas = draw.canvas(titles, None, look, (4.4, 3.6), 1 + by_cell)
+    axes, colours = iter(canvas.axes), look.styles(result.sizes["species"])
+    styles = [{"color": each["color"], "marker": _MARKERS[n // len(draw.COLOURS)]} for n, each in enumerate(colours)]
     for kind in kinds:
-        _ratios(next(axes), pairs[kind], result.get("cell_area", xr.DataArray(1.0)))
+        _ratios(panel := next(axes), pairs[kind], result.get("cell_area", xr.DataArray(1.0)), styles)
         if by_cell:
-            _cells(next(axes), pairs[kind], words.units(result[f"model_{kind}"]))
-    notes = words.selection(result.drop_vars("time", errors="ignore"))
-    canvas.title(
-        "xscav against the model's own deposition",
-        notes + ["cells weigh alike"] * (by_cell and "cell_area" not in result.variables),
-    )
-    return canvas.figure
+            _cells(panel := next(axes), pairs[kind], words.units(result[f"model_{kind}"]), styles)
+            look.limit(panel)
+        look.limit(panel, "x")
+    notes = ["cells weigh alike"] * (by_cell and "cell_area" not in result.variables)
+    return canvas.finish(*words.title("xscav against the model's own deposition", result, notes))
 
 
 def _pair(result: xr.Dataset, kind: str) -> xr.DataArray:
     ours = sum((result[name] for name in _OURS[kind][1:]), result[_OURS[kind][0]])
     both = xr.concat([ours, result[f"model_{kind}"]], "_whose")
     both = both.where(both.notnull().all("_whose"))
+    if conversion.is_rate(result[f"model_{kind}"]):
+        both = both * (result["duration"] / result["duration"].sum())
     return both.sum("time", min_count=1) if "time" in both.dims else both
 
 
-def _look(n: int) -> dict[str, Any]:
-    return {"color": draw.COLOURS[n % len(draw.COLOURS)], "marker": _MARKERS[n // len(draw.COLOURS)]}
-
-
-def _ratios(ax: Axes, pair: xr.DataArray, area: xr.DataArray) -> None:
+def _ratios(ax: Axes, pair: xr.DataArray, area: xr.DataArray, styles: list[dict[str, Any]]) -> None:
     from matplotlib import ticker
 
     masses = (pair * area).sum([dim for dim in pair.dims if dim not in ("_whose", "species")], min_count=1)
@@ -81,7 +92,7 @@ def _ratios(ax: Axes, pair: xr.DataArray, area: xr.DataArray) -> None:
     ax.axvline(1, color="0.3", linewidth=0.8)
     for n, ratio in enumerate(ratios):
         if ratio > 0:
-            ax.plot(ratio, n, linestyle="", **_look(n))
+            ax.plot(ratio, n, linestyle="", **styles[n])
         text = f"{ratio:.3g}" if np.isfinite(ratio) else "none of the model's own"
         ax.annotate(text, (ratio if ratio > 0 else 1, n), (7, 0), textcoords="offset points", va="center", fontsize=8)
     reach = 1.5 * max([4 / 3, *np.exp(np.abs(np.log(ratios[ratios > 0])))])
@@ -94,7 +105,7 @@ def _ratios(ax: Axes, pair: xr.DataArray, area: xr.DataArray) -> None:
     ax.set_yticks(range(len(ratios)), [words.label(pair, "species", n) for n in range(len(ratios))])
 
 
-def _cells(ax: Axes, pair: xr.DataArray, unit: str) -> None:
+def _cells(ax: Axes, pair: xr.DataArray, unit: str, styles: list[dict[str, Any]]) -> None:
     values = pair.transpose("species", "_whose", ...).to_numpy().reshape(pair.sizes["species"], 2, -1)
     ends, lone = [], 0
     for n, both in enumerate(values):
@@ -102,7 +113,7 @@ def _cells(ax: Axes, pair: xr.DataArray, unit: str) -> None:
         lone += int((shown & (both <= 0).any(axis=0)).sum())
         ours, theirs = both[:, shown & (both > 0).all(axis=0)]
         every = 1 + len(ours) // _MOST_POINTS
-        ax.scatter(theirs[::every], ours[::every], 9, alpha=0.6, linewidths=0, rasterized=True, **_look(n))
+        ax.scatter(theirs[::every], ours[::every], 9, alpha=0.6, linewidths=0, rasterized=True, **styles[n])
         ends += [min(ours.min(), theirs.min()), max(ours.max(), theirs.max())] if len(ours) else []
     limits = (min(ends) / 2, max(ends) * 2) if ends else (0.1, 10)
     ax.plot(limits, limits, color="0.3", linewidth=0.8)

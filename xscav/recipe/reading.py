@@ -3,18 +3,20 @@
 import datetime
 import glob
 import inspect
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from xscav import toml_files
+from xscav import text_files, toml_files
 from xscav.accessor import ScavAccessor
 from xscav.errors import InputError, suggestion
 from xscav.fields.aerosol.catalogue import Species
 from xscav.fields.aerosol.particles import Lognormal
 from xscav.fields.land_use import Canopy
 from xscav.fields.vocabulary import OPTIONS, VOCABULARY
+from xscav.files import polygons, targets
 from xscav.operators.dry import Settings
 from xscav.schemes.below_cloud import PHASES, PowerLaw
 from xscav.schemes.theory.formulation import Formulation
@@ -22,7 +24,6 @@ from xscav.studies.ridge import ridge
 from xscav.toml_files import key_problems
 
 FORMAT = 1
-LONGEST = 2**20  # characters
 PLOTS = ("size_curves", "field_map", "budget_bars", "time_series", "cross_section", "against_host")
 _VALUE = (str, int, float, list, dict)
 _DRY = tuple(Settings.__annotations__)
@@ -47,8 +48,17 @@ _KINDS: dict[str, Any] = {
         ("emulate", "freq", "gaps", "element", "oxidation", "rule", "air", "out_of_range", "name", "variable"), str
     ),
     **dict.fromkeys(("processes", "details", "dry_scheme", "in_cloud_scheme", "species", "output"), (str, list)),
-    **{"regions": (str, dict), "plots": list},
+    **{
+        "regions": (str, dict),
+        "plots": list,
+        "by": (str, dict),
+        "units": (str, list),
+        "at": (str, dict),
+        "layout": str,
+    },
 }
+_OF_EVERY_TASK = ("output", "plots", "at", "layout")
+_LOOKS: dict[str, Any] = {**dict.fromkeys(("units", "title", "cmap"), str), "vmin": (int, float), "vmax": (int, float)}
 _INPUT: dict[str, Any] = {
     "files": (str, list),
     "model": str,
@@ -56,6 +66,7 @@ _INPUT: dict[str, Any] = {
     "start": (str, datetime.date),
     "step": str,
     "ridge": dict,
+    "at": (str, dict),
 }
 
 
@@ -64,6 +75,7 @@ class Plot:
     kind: str
     path: Path
     variable: str | None
+    looks: Mapping[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -72,6 +84,12 @@ class Task:
     arguments: Mapping[str, Any]
     outputs: list[Path]
     plots: list[Plot] = field(default_factory=list)
+    places: Path | Mapping[str, Any] | None = None
+    layout: str = "cf"
+
+    @property
+    def targets(self) -> list[Path]:
+        return [*self.outputs, *(plot.path for plot in self.plots)]
 
 
 @dataclass(frozen=True)
@@ -143,7 +161,31 @@ class _Reader:
         if not all(isinstance(name, str) and name for name in names):
             self.problems.append(f"{where} must be a path in quotes, or a list of them.")
             return []
-        return [self.folder / Path(name).expanduser() for name in names]
+        if escaped := [name for name in names if re.search(r"[\x00-\x1f]", name)]:
+            self.problems.append(
+                f"{where} is {escaped[0]!r:.80}, with a control character: between double quotes, a backslash starts "
+                "an escape such as \\n, \\t or \\b. Write the path with / between folders."
+            )
+            return []
+        try:
+            return [self.folder / targets.path_of(name) for name in names]
+        except InputError as error:
+            self.problems.append(f"In {where}: {error}")
+            return []
+
+    def file_or(self, value: Any, where: str) -> Any:
+        """Text is a file's name; a table is what that file would hold."""
+        return next(iter(self.paths(value, where)), None) if isinstance(value, str) else value
+
+    def regions(self, value: Any, where: str) -> Any:
+        if polygons.is_file(value):
+            return self.file_or(value, where)
+        if not isinstance(value, dict) or polygons.are_shapes(value):
+            return value
+        for name, region in value.items():
+            if not isinstance(region, str) and not polygons.are_shapes(region):
+                self.fits(region, dict.fromkeys(("lat", "lon", "latitude", "longitude"), list), f"the region {name!r}")
+        return {name: self.file_or(each, where) if polygons.is_file(each) else each for name, each in value.items()}
 
     def source(self, table: Any) -> dict[str, Any]:
         if not self.fits(table, _INPUT, "[input]"):
@@ -160,13 +202,14 @@ class _Reader:
         source["files"] = patterns.paths(table.get("files", []), "[input] files")
         self.problems += patterns.problems
         if str(table.get("model")).lower().endswith(".toml"):
-            source["model"] = self.paths(table["model"], "[input] model")[0]
+            source["model"] = self.file_or(table["model"], "[input] model")
+        source["at"] = self.file_or(table.get("at"), "[input] at")
         return source
 
     def task(self, operation: str, table: Any, described: list[Species]) -> Task:
         where, method = f"[{operation}]", getattr(ScavAccessor, operation, lambda: None)
         schema = _parameters(method) | {
-            name: _KINDS.get(name, _VALUE) for name in (*OPERATIONS[operation], "output", "plots")
+            name: _KINDS.get(name, _VALUE) for name in (*OPERATIONS[operation], *_OF_EVERY_TASK)
         }
         if isinstance(table, dict) and (
             misplaced := [key for key in table if key in {*VOCABULARY, *OPTIONS} - set(schema)]
@@ -175,39 +218,35 @@ class _Reader:
             table = {key: value for key, value in table.items() if key not in misplaced}
         if not self.fits(table, schema, where, _required(method)):
             return Task(operation, {}, [])
-        arguments = {
-            key: self.value(key, value, where) for key, value in table.items() if key not in ("output", "plots")
-        }
+        arguments = {key: self.value(key, value, where) for key, value in table.items() if key not in _OF_EVERY_TASK}
         if "species" in schema and described:
             named = arguments.get("species", [])
             arguments["species"] = [*([named] if isinstance(named, str) else named), *described]
-        for name, region in arguments["regions"].items() if isinstance(arguments.get("regions"), dict) else ():
-            if not isinstance(region, str):
-                self.fits(region, dict.fromkeys(("lat", "lon", "latitude", "longitude"), list), f"the region {name!r}")
+        if "regions" in arguments:
+            arguments["regions"] = self.regions(arguments["regions"], f"{where} regions")
         plots = [self.plot(each, f"{where} plots") for each in table.get("plots", [])]
-        return Task(
-            operation, arguments, self.paths(table.get("output", []), f"{where} output"), [p for p in plots if p]
-        )
+        outputs, places = self.paths(table.get("output", []), f"{where} output"), self.file_or(table.get("at"), where)
+        return Task(operation, arguments, outputs, [p for p in plots if p], places, table.get("layout", "cf"))
 
     def plot(self, table: Any, where: str) -> Plot | None:
-        if not self.fits(table, dict.fromkeys(("kind", "file", "variable"), str), where, ("kind", "file")):
+        if not self.fits(table, dict.fromkeys(("kind", "file", "variable"), str) | _LOOKS, where, ("kind", "file")):
             return None
         if table["kind"] not in PLOTS:
             self.problems.append(
                 f"Unknown kind {table['kind']!r} in {where}.{suggestion(table['kind'], PLOTS)} Kinds: "
                 f"{', '.join(PLOTS)}."
             )
-        if Path(table["file"]).suffix.lower() not in (".png", ".pdf", ".svg"):
-            self.problems.append(f"The picture {table['file']!r} must end in .png, .pdf or .svg.")
-            return None
-        return Plot(table["kind"], self.paths(table["file"], where)[0], table.get("variable"))
+        path, looks = self.file_or(table["file"], where), {key: table[key] for key in _LOOKS if key in table}
+        return path and Plot(table["kind"], path, table.get("variable"), looks)
 
 
 def load(path: Path) -> Recipe:
     """The recipe in a file. Its paths count from the file's own folder."""
+    return parse(text_files.read_text(path), path)
+
+
+def parse(text: str, path: Path) -> Recipe:
     label = f"The recipe {path}"
-    if (path.is_file() and path.stat().st_size > 4 * LONGEST) or len(text := toml_files.read_text(path)) > LONGEST:
-        raise InputError(f"{label} is longer than {LONGEST:,} characters. Is it a recipe?")
     tables, reader = toml_files.parse(text, label, FORMAT), _Reader(path.parent)
     schema: dict[str, Any] = {
         "format": int,

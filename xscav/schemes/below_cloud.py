@@ -7,10 +7,11 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from xscav.errors import InputError, choose, one_of
+from xscav.errors import InputError, one_of
 from xscav.kernels.wet import WetScheme
 from xscav.physics.below_cloud import field_fits, power_law, wang2014
 from xscav.physics.constants import MM_PER_HOUR
+from xscav.schemes import kinds
 from xscav.schemes.forms import field_scheme, no_scheme, power_law_scheme, wang_scheme
 from xscav.schemes.hosts.wrfchem_wet import washout_scheme
 from xscav.schemes.theory import fitted, tabulated
@@ -156,7 +157,7 @@ def _covered(choice: Any) -> Mapping[str, WetScheme]:
         return _covered(REFITS[choice]())
     if isinstance(choice, str) and choice in HOSTS and choice not in SCHEMES:
         return {phase: HOSTS[choice](phase) for phase in PHASES}
-    return choose("wet scheme", choice, SCHEMES | {name: {} for name in (*REFITS, *HOSTS)})
+    return kinds.choose("wet", choice, SCHEMES | {name: {} for name in (*REFITS, *HOSTS)})
 
 
 def pair(choice: SchemeChoice) -> Pair:
@@ -182,3 +183,6 @@ def listed(choice: Any) -> list[Any]:
     if isinstance(choice, list | tuple) and not choice:
         raise InputError("The list of schemes is empty.")
     return list(choice) if isinstance(choice, list | tuple) else [choice]
+
+
+kinds.NAMES["wet"] = SCHEMES

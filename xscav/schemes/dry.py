@@ -9,6 +9,7 @@ import numpy as np
 from xscav.fields.lookup import Inputs
 from xscav.kernels.dry import DryScheme
 from xscav.physics.dry import petroff_zhang2010, zhang2001
+from xscav.schemes import kinds
 from xscav.schemes.hosts import cmaq_dry, wrfchem_dry
 from xscav.schemes.sinks import Surface
 
@@ -40,3 +41,6 @@ _BUILT_IN: tuple[AnyDryScheme, ...] = (
     CellScheme("wrfchem_velocity", "WRF-Chem's own velocities, from DRY_DEP_LEN", wrfchem_dry.Written),
 )
 SCHEMES = {scheme.name: scheme for scheme in _BUILT_IN}
+
+
+kinds.NAMES["dry"] = SCHEMES

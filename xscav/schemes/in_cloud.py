@@ -9,6 +9,7 @@ import xarray as xr
 from xscav import lazy
 from xscav.fields.lookup import Inputs
 from xscav.kernels.loops import Formula
+from xscav.schemes import kinds
 from xscav.schemes.clouds import formation, mechanisms
 from xscav.schemes.hosts.cmaq_cloud import CmaqCloud
 from xscav.schemes.hosts.wrfchem_wet import MosaicCloud
@@ -49,3 +50,6 @@ SCHEMES = {
         InCloudScheme("wrfchem", "WRF-Chem 4.7's MOSAIC: cloud-borne aerosol leaves with the droplets", MosaicCloud),
     )
 }
+
+
+kinds.NAMES["in-cloud"] = SCHEMES

@@ -1,12 +1,15 @@
 """Every theoretical formulation side by side, and which term their spread comes from."""
 
 import itertools
+import math
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from xscav import limits
 from xscav.errors import InputError, choose
+from xscav.operators import conversion
 from xscav.schemes.theory import terms
 from xscav.schemes.theory.formulation import LIMITS, Floats, Formulation, coefficients
 from xscav.units import quantities
@@ -32,6 +35,7 @@ def ensemble(
     temperature: Quantity | None = None,
     pressure: Quantity | None = None,
     density: Quantity = "1000 kg m-3",
+    units: str | None = None,
 ) -> xr.DataArray:
     """The below-cloud coefficient [s-1] of every formulation for "rain" or "snow", along `member`.
 
@@ -53,6 +57,8 @@ def ensemble(
         xr.align(*inputs.values(), join="exact")
     except ValueError as error:
         raise InputError(f"The inputs are on different grids: {error}. Put them on one first.") from error
+    if all(each.chunks is None for each in inputs.values()):
+        limits.check("ensemble", math.prod({d: n for each in inputs.values() for d, n in each.sizes.items()}.values()))
     members = Formulation.members(phase)
     result: xr.DataArray = xr.apply_ufunc(
         lambda *values: np.moveaxis(coefficients(members, *values), 0, -1),
@@ -75,7 +81,7 @@ def ensemble(
         "references": f"terms as cited by {paper.review}",
         "assumptions": f"{_ALWAYS}; {ASSUMPTIONS[phase]}",
     }
-    return result
+    return conversion.converted(result, units)
 
 
 def spread_by_term(ensemble: xr.DataArray) -> xr.DataArray:

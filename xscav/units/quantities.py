@@ -1,6 +1,5 @@
 """Arguments that carry units: a string, a pint Quantity of any registry, a DataArray, or a list of the first two."""
 
-import re
 from collections.abc import Sequence
 from numbers import Real as Number
 from typing import Any, Protocol, TypeAlias
@@ -8,8 +7,9 @@ from typing import Any, Protocol, TypeAlias
 import numpy as np
 import xarray as xr
 
+from xscav import limits
 from xscav.errors import InputError, UnitsError
-from xscav.units import unit_strings
+from xscav.units import typed, unit_strings
 
 
 class HasUnits(Protocol):
@@ -23,12 +23,7 @@ class HasUnits(Protocol):
 
 Quantity: TypeAlias = str | float | HasUnits | xr.DataArray | Sequence[str | float | HasUnits]
 
-_CONSTANT = re.compile(r"\s*([-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|inf(?:inity)?\b|nan\b))\s*(.*)", re.I | re.S)
-
-
-def is_constant(text: str) -> bool:
-    """Whether a string starts with a number, as '0.4 m/s' does."""
-    return _CONSTANT.fullmatch(text) is not None
+is_constant = typed.is_constant
 
 
 def _is_pint(value: Any) -> bool:
@@ -60,18 +55,20 @@ def labelled(value: Any, name: str, target: str) -> xr.DataArray:
             return value
         return dequantified(value.to_dataset(name="_values"))["_values"].rename(value.name)
     if isinstance(value, str):
-        match = _CONSTANT.fullmatch(value)
-        if not match or re.match(r",\d", match[2]):
-            raise InputError(f"{name}={value!r} is not a number with units. Write it like '2.5 {target}'.")
-        return xr.DataArray(float(match[1]), attrs={"units": match[2]} if match[2] else {})
+        number, unit = typed.split(value, name, target)
+        return xr.DataArray(number, attrs={"units": unit} if unit else {})
     if isinstance(value, list | tuple) and value and not all(isinstance(item, Number) for item in value):
+        limits.check("sizes", len(value), f"The list given as {name}")
         return xr.DataArray([scalar(item, target, name) for item in value], dims=name, attrs={"units": target})
     attrs = {"units": f"{value.units:D}"} if _is_pint(value) else {}
-    values = np.asarray(value.magnitude if attrs else value)
+    try:
+        values = np.asarray(value.magnitude if attrs else value)
+    except ValueError:  # rows of different lengths
+        values = np.empty(0)
     if values.dtype.kind not in "iuf" or values.ndim > 1 or values.size == 0:
         raise InputError(
-            f"{name} must be a string such as '2.5 {target}', a list of them, a pint Quantity (one value or a row), "
-            f"or a DataArray with a `units` attribute; got {value!r:.60}."
+            f"{name} must be a string such as {typed.example(name, target)!r}, a list of them, a pint Quantity "
+            f"(one value or a row), or a DataArray with a `units` attribute; got {value!r:.60}."
         )
     return xr.DataArray(values.astype(float), dims=(name,) * values.ndim, attrs=attrs)
 
@@ -81,7 +78,7 @@ def units_of(array: xr.DataArray, target: str, label: str) -> str:
     text = array.attrs.get("units")
     if target != "1" and (text is None or not str(text).strip()):
         raise UnitsError(
-            f"{label} has no units. Give a constant as a string such as '2.5 {target}', "
+            f"{label} has no units. Give a constant as text such as {typed.example(label.split('=')[0], target)!r}, "
             f"and an array an attribute such as attrs['units'] = {target!r}."
         )
     return "1" if text is None else str(text)

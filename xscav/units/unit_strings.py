@@ -4,13 +4,14 @@ pint alone takes 'deg K' for an angle, 'M/S' for molar per siemens and 'mb' for 
 between mol/mol and kg/kg. So the string is parsed here, and pint gives only the size of an unusual symbol.
 """
 
+import contextlib
 import functools
 import math
 import re
-import unicodedata
 from dataclasses import dataclass
 from typing import Any
 
+from xscav import limits, text_files
 from xscav.errors import UnitsError
 from xscav.physics.constants import AVOGADRO, FREEZING_POINT, WATER_DENSITY
 
@@ -39,6 +40,7 @@ _SYMBOLS = {
     **dict.fromkeys(("molec", "molecule", "molecules"), f"{1 / AVOGADRO!r} mol"),
     **{"mm": "1e-3 m", "cm": "1e-2 m", "km": "1e3 m", "in": "0.0254 m", "area": "m2", "ha": "1e4 m2"},
     **dict.fromkeys(("g", "gr", "gm"), "1e-3 kg"),
+    **dict.fromkeys(("y", "yrs", "annum"), "year"),
     **{"kg": "kg", "ng": "1e-12 kg", "k": "K", "mol": "mol"},
     **{"n": "kg m s-2", "pa": "kg m-1 s-2", "kpa": "1e3 Pa", "j": "kg m2 s-2", "w": "kg m2 s-3"},
 }
@@ -68,14 +70,18 @@ class Unit:
     scale: float = 1.0
     above: tuple[int, ...] = (0,) * 5
     below: tuple[int, ...] = (0,) * 5
+    years: int = 0  # the power of a unit whose length depends on the calendar
+    months: int = 0
 
     def __mul__(self, other: "Unit") -> "Unit":
         above = tuple(a + b for a, b in zip(self.above, other.above, strict=True))
-        return Unit(self.scale * other.scale, above, tuple(a + b for a, b in zip(self.below, other.below, strict=True)))
+        below = tuple(a + b for a, b in zip(self.below, other.below, strict=True))
+        return Unit(self.scale * other.scale, above, below, self.years + other.years, self.months + other.months)
 
     def __pow__(self, power: int) -> "Unit":
         above, below = (self.above, self.below) if power > 0 else (self.below, self.above)
-        return Unit(self.scale**power, tuple(abs(power) * a for a in above), tuple(abs(power) * b for b in below))
+        above, below = (tuple(abs(power) * each for each in side) for side in (above, below))
+        return Unit(self.scale**power, above, below, self.years * power, self.months * power)
 
     @property
     def powers(self) -> tuple[int, ...]:
@@ -86,6 +92,9 @@ class Unit:
         """The SI unit that cancels in a pure ratio: 'kg' for g/kg, 'mol' for ppbv, 'm' for m2/m2."""
         cancelled = [name for name, power in zip(_SI, self.above, strict=True) if power]
         return cancelled[0] if cancelled and not any(self.powers) else None
+
+
+WATER = Unit(WATER_DENSITY, (1, 0, 0, 0, 0), (0, 3, 0, 0, 0))  # turns a depth of it into its mass on an area
 
 
 def _base(name: str) -> Unit:
@@ -99,7 +108,7 @@ def _registry() -> Any:
     return pint.UnitRegistry()
 
 
-@functools.cache
+@functools.lru_cache(maxsize=4096)
 def _symbol(word: str) -> Unit:
     if parts := _PARTS_PER.fullmatch(word.lower()):
         base = _base("kg" if parts[2] in ("m", "w") else "mol")
@@ -110,7 +119,7 @@ def _symbol(word: str) -> Unit:
     is_word = len(word) > 2 and not _PREFIXED_MOLE.fullmatch(word)
     for spelling in (word.lower(), word) if is_word else (word,):
         try:
-            if not _MEANT.fullmatch(_registry().get_name(spelling)):
+            if not _MEANT.fullmatch(name := _registry().get_name(spelling)):
                 continue
             quantity = _registry().Quantity(spelling).to_base_units()
             powers = [int(quantity.dimensionality[dimension]) for dimension in _DIMENSIONS]
@@ -119,22 +128,28 @@ def _symbol(word: str) -> Unit:
         # With no dimension it is an angle, a bit or the like.
         if any(powers) and set(quantity.dimensionality) <= set(_DIMENSIONS) and not powers[3]:
             above, below = tuple(max(p, 0) for p in powers), tuple(max(-p, 0) for p in powers)
-            return Unit(float(quantity.magnitude), above, below)
+            return Unit(float(quantity.magnitude), above, below, int(name == "year"), int(name == "month"))
     raise UnitsError(f"{word!r} is not a known unit")
 
 
-def _product(text: str, position: int = 0, nested: bool = False) -> tuple[Unit, int]:
+def _within(limit: str, count: int) -> None:
+    if problem := limits.excess(limit, count):
+        raise UnitsError(problem)
+
+
+def _product(text: str, position: int = 0, nested: int = 0) -> tuple[Unit, int]:
     """Parse up to the end or a closing bracket. All that follows a '/' divides, as in 'kg/m2s'."""
+    _within("unit_depth", nested)
     unit, sign = Unit(), 1
     while position < len(text):
         token = _TOKEN.match(text, position)
         if not token or (token["mark"] == ")" and not nested):
-            raise UnitsError(f"cannot make sense of {text[position:].strip()!r}")
+            raise UnitsError(f"cannot make sense of {text[position:].strip()!r:.40}")
         position = token.end()
         if token["mark"] == ")":
             return unit, position
         if token["mark"] == "(":
-            factor, position = _product(text, position, nested=True)
+            factor, position = _product(text, position, nested + 1)
         elif token["mark"]:
             if token["mark"] == "*" and sign < 0:
                 raise UnitsError("'*' after '/' can be read in two ways; use brackets")
@@ -147,15 +162,17 @@ def _product(text: str, position: int = 0, nested: bool = False) -> tuple[Unit, 
         else:
             factor = _symbol(token["symbol"])
         if exponent := _EXPONENT.match(text, position):
-            factor, position = factor ** int(exponent[1] or exponent[2]), exponent.end()
+            _within("unit_power", abs(power := int(exponent[1] or exponent[2])))
+            factor, position = factor**power, exponent.end()
         unit *= factor**sign
+        _within("unit_power", max(*unit.above, *unit.below))
     if nested:
         raise UnitsError("a bracket is not closed")
     return unit, position
 
 
 def _tidy(text: str) -> str:
-    return unicodedata.normalize("NFKC", text).replace("−", "-").replace("\0", "").strip()
+    return text_files.plain(text.strip(" \0")[: 10 * limits.most("unit_length")]).strip()
 
 
 def element(text: str) -> str | None:
@@ -164,10 +181,17 @@ def element(text: str) -> str | None:
     return match[2] if match else None
 
 
-@functools.cache
+def without_element(text: str) -> str:
+    return _ELEMENT.sub(r"\1", _tidy(text))
+
+
+@functools.lru_cache(maxsize=4096)
 def parse(text: str) -> Unit:
     """The unit that a string stands for."""
+    _within("unit_length", len(text.strip(" \0")))
     text = _tidy(text)
+    if any(quote in text for quote in text_files.SMART_QUOTES):
+        raise UnitsError("it holds typographic quotes")
     if _PURE_NUMBER.fullmatch(text.lower()):
         return Unit()
     if (alias := re.fullmatch(r"(\w+) \((\w+)\)", text)) and math.isclose(parse(alias[1]).scale, parse(alias[2]).scale):
@@ -175,7 +199,10 @@ def parse(text: str) -> Unit:
     text = _REMARK.sub("", _ELEMENT.sub(r"\1", text)).replace(" per ", "/")
     if not text or text.endswith("/"):
         raise UnitsError("a unit is missing")
-    return _product(_RUN_TOGETHER.sub(r"\1 \2", text))[0]
+    with contextlib.suppress(OverflowError, ZeroDivisionError):
+        if 1e-200 < (unit := _product(_RUN_TOGETHER.sub(r"\1 \2", text))[0]).scale < 1e200:
+            return unit
+    raise UnitsError("it is too large or too small for any quantity")
 
 
 def scale_to(text: str, target: str, *, water: bool = False) -> float | None:
@@ -188,24 +215,31 @@ def scale_to(text: str, target: str, *, water: bool = False) -> float | None:
         plain = {None, "m"}  # an area or volume share is a plain fraction; a mass or mole ratio is not
         same_kind = have.ratio_of == want.ratio_of or {have.ratio_of, want.ratio_of} <= plain
         return have.scale if same_kind or (have.ratio_of is None and want.ratio_of == "kg") else None
-    if water and (have * parse("kg m-3")).powers == want.powers:
-        return have.scale * WATER_DENSITY
+    if water and (have * WATER).powers == want.powers:
+        return (have * WATER).scale
     return None
+
+
+def _temperature(text: str) -> tuple[float, float] | None:
+    name = re.sub(r"^(degrees?|deg\.?|°)[ _]*", "", _tidy(text).lower())
+    return next((each for pattern, each in _TEMPERATURES.items() if re.fullmatch(pattern, name)), None)
+
+
+def is_temperature(text: str) -> bool:
+    return _temperature(text) is not None
 
 
 def conversion(text: str, target: str, label: str, *, water: bool = False) -> tuple[float, float]:
     """(scale, offset) that turn values in `text` into the SI units `target`; `label` names them in an error."""
     if target == "K":
-        name = re.sub(r"^(degrees?|deg\.?|°)[ _]*", "", _tidy(text).lower())
-        for pattern, scale_and_offset in _TEMPERATURES.items():
-            if re.fullmatch(pattern, name):
-                return scale_and_offset
-        raise UnitsError(f"{label} is in {text!r}, which is not a temperature. Use 'K', 'degC' or 'degF'.")
+        if scale_and_offset := _temperature(text):
+            return scale_and_offset
+        raise UnitsError(f"{label} is in {text!r:.60}, which is not a temperature. Use 'K', 'degC' or 'degF'.")
     try:
         scale = scale_to(text, target, water=water)
     except UnitsError as error:
         raise UnitsError(
-            f"{label} has the units {text!r}, which cannot be read: {error}. Give it units such as {target!r}."
+            f"{label} has the units {text!r:.60}, which cannot be read: {error}. Give it units such as {target!r}."
         ) from None
     if scale is None:
         raise UnitsError(

@@ -2,7 +2,6 @@
 
 import fnmatch
 import functools
-import re
 import tomllib
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, fields
@@ -15,6 +14,7 @@ from xscav.errors import InputError, choose, suggestion
 from xscav.fields.aerosol.particles import Lognormal, Size
 from xscav.fields.lookup import Inputs
 from xscav.models import gases
+from xscav.models.patterns import fullmatch
 from xscav.models.profile import Table, applies
 from xscav.units import quantities
 from xscav.units.quantities import Quantity
@@ -75,7 +75,7 @@ def matching(inputs: Inputs, entries: Sequence[Table], templates: Sequence[str])
     capitals = {str(name).upper() for name in inputs.ds.data_vars}  # WRF's names come in either case
     for entry in entries:
         for name in map(str, inputs.ds.data_vars) if applies(entry, inputs.ds) else ():
-            if name not in found and (match := re.fullmatch(entry["variables"], name)):
+            if name not in found and (match := fullmatch(entry["variables"], name)):
                 found[name] = {**entry, **{key: match.expand(entry[key]) for key in templates if key in entry}}
                 found[name]["lacks"] = [e for e in entry.get("needs", ()) if match.expand(e).upper() not in capitals]
     return found
@@ -88,7 +88,7 @@ def with_substance(entry: Table) -> Entry:
 def by_name(inputs: Inputs, name: str) -> Entry:
     """What is known of a species or a gas whose concentration the data does not hold."""
     spellings = [prefix + name for prefix in ("", "SpeciesConc_", "mmr", "SURF_ug_")]
-    entries = (e for e in inputs.profile.species if any(re.fullmatch(e["variables"], each) for each in spellings))
+    entries = (e for e in inputs.profile.species if any(fullmatch(e["variables"], each) for each in spellings))
     entry = next((each for each in entries if applies(each, inputs.ds)), None)
     return gases.described(name) if entry is None else with_substance(entry)
 
@@ -166,7 +166,8 @@ def _unknown(inputs: Inputs, name: str, catalogue: dict[str, Entry]) -> InputErr
 
 def none_found(inputs: Inputs, candidates: Sequence[str]) -> InputError:
     hint = f" These may be aerosol: {', '.join(candidates)}." * bool(candidates)
+    what = "Describe one" if candidates else "Open the aerosol's files too, or describe a constant amount"
     return InputError(
         f"No aerosol was found: the {inputs.profile.name} catalogue knows none of the data's variables.{hint}\n"
-        f"  Describe one: species=xscav.Species({[*candidates, 'name'][0]!r}, diameter='1 um', density='1500 kg m-3')."
+        f"  {what}: species=xscav.Species({[*candidates, '1 ug m-3'][0]!r}, diameter='1 um', density='1500 kg m-3')."
     )

@@ -10,6 +10,7 @@ from xscav.fields.aerosol.catalogue import Entry
 from xscav.fields.lookup import Inputs
 from xscav.fields.vocabulary import VOCABULARY
 from xscav.models import gases
+from xscav.models.patterns import fullmatch
 from xscav.models.profile import is_aerosol
 from xscav.units import unit_strings
 
@@ -38,7 +39,7 @@ def find(inputs: Inputs, *, with_sums: bool = False) -> list[str]:
             return True
         if _SUMS.fullmatch(name):
             return not with_sums
-        return any(re.fullmatch(each, name) for each in profile.not_aerosol) or _is_gas_or_water(name, variable)
+        return any(fullmatch(each, name) for each in profile.not_aerosol) or _is_gas_or_water(name, variable)
 
     units = ("kg m-3", "kg kg-1", *["mol mol-1"] * profile.aerosol_in_moles)
     variables = {str(name): each for name, each in inputs.ds.data_vars.variables.items() if each.ndim}
@@ -51,7 +52,8 @@ def report(inputs: Inputs, chosen: Sequence[Entry], *, warn: bool) -> None:
     if names := [name for name in find(inputs) if name not in described]:
         inputs.assume(
             f"the {inputs.profile.name} catalogue does not know {', '.join(names)}, in the units of aerosol, so they "
-            f"are left out. To count one, pass ['*', xscav.Species({names[0]!r}, diameter=..., density=...)]",
+            f"are left out. To count one, pass "
+            f"['*', xscav.Species({names[0]!r}, diameter='1 um', density='1500 kg m-3')]",
             warn=warn,
         )
 
