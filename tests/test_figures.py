@@ -99,7 +99,7 @@ def test_titles_are_one_line_in_words(shared, sample):
         (plot.field_map, lambda ds: ds.scav.dry_vd("1 um"), "cm/s"),
         (plot.cross_section, lambda ds: ds.scav.wet_lambda("1 um"), "1/h"),
         (plot.size_curves, lambda ds: ds.scav.dry_components(), "cm/s"),
-        (plot.time_series, lambda ds: ds.scav.deposition("dust"), "mg/m2/d"),
+        (plot.time_series, lambda ds: ds.scav.deposition("dust"), "g/ha/d"),
         (plot.time_series, lambda ds: ds.scav.budget("dust", freq="4h"), "t/yr"),
         (plot.budget_bars, lambda ds: ds.scav.budget(freq="4h"), "t/d"),
     ],
@@ -126,7 +126,7 @@ def test_species_that_differ_by_decades_get_their_own_scales():
     values = np.array([1e-9, 1e-3])[:, None, None] * [[1, 2], [5, 9]]
     field = xr.DataArray(values, {"species": ["a", "b"], "lat": [0, 1], "lon": [0, 1]}, name="total")
     figure = plot.field_map(field)
-    assert [ax.collections[0].get_clim() for ax in figure.axes[:2]] == pytest.approx([(1e-9, 9e-9), (1e-3, 9e-3)])
+    np.testing.assert_allclose([ax.collections[0].get_clim() for ax in figure.axes[:2]], [(1e-9, 9e-9), (1e-3, 9e-3)])
     low, high = figure.axes[2].get_ylim()
     assert sum(low <= tick <= high for tick in figure.axes[2].get_yticks()) >= 3
     shared = plot.field_map(field, vmin=1e-9).axes[0].collections[0].norm

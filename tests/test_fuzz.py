@@ -30,7 +30,26 @@ UNITS = st.lists(st.sampled_from([*PIECES.split(), " ", " ", "\u202f", "\0"]) | 
 )
 WORDS = st.sampled_from(["", "1 um", "a.nc", "~x/a.png", "a.shp", "dust", "*", "(", r"\9", "(a)", "wrf", "rain", "dry"])
 LEAVES = WORDS | UNITS | st.integers(-3, 2**70) | st.floats(-1e9, 1e9) | st.booleans()
-KEYS = st.sampled_from("median sigma a b kind file phase rain lat type variable when variables size spectrum x".split())
+KEYS = st.sampled_from(
+    [
+        "median",
+        "sigma",
+        "a",
+        "b",
+        "kind",
+        "file",
+        "phase",
+        "rain",
+        "lat",
+        "type",
+        "variable",
+        "when",
+        "variables",
+        "size",
+        "spectrum",
+        "x",
+    ]
+)
 VALUES = st.recursive(LEAVES, lambda inner: st.lists(inner, max_size=3) | st.dictionaries(KEYS, inner, max_size=3))
 RECIPES = sorted((Path(__file__).parents[1] / "recipes").iterdir())
 PROFILES = sorted((resources.files("xscav.models") / "profiles").iterdir())
@@ -116,7 +135,12 @@ def test_classic_headers(classic, kind, changes, length):
 
 
 @fuzzing
-@given(st.lists(st.sampled_from([*"name lat lon , , ; \" 1 .5 - N ° ' #".split(), "\n", "\n"]) | st.text(max_size=2)))
+@given(
+    st.lists(
+        st.sampled_from([*["name", "lat", "lon", ",", ",", ";", '"', "1", ".5", "-", "N", "°", "'", "#"], "\n", "\n"])
+        | st.text(max_size=2)
+    )
+)
 def test_lists_of_sites(classic, pieces):
     path = classic[0].with_name("sites.csv")
     path.write_text("name,lat,lon\n" * (len(pieces) % 2) + "".join(pieces), "utf-8")

@@ -96,8 +96,8 @@ def test_one_bar_spans_the_run(xscav_command, how):
 
 def test_help_is_whole_and_its_examples_run(xscav_command):
     assert "..." not in xscav_command("--help").split("Commands:")[1]
-    os.symlink(SAMPLE, "run.nc")
-    os.symlink(SAMPLE, "wrfout_d01_1")
+    Path("run.nc").symlink_to(SAMPLE)
+    Path("wrfout_d01_1").symlink_to(SAMPLE)
     Path("sites.csv").write_text("name,lat,lon\nBremen,53.08,8.8")
     Path("basins.geojson").write_text(json.dumps({"type": "Polygon", "coordinates": [RING]}))
     for name in set(main.commands) - {"examples", "run"}:

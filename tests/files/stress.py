@@ -15,13 +15,17 @@ import xscav
 
 
 def stress(path, seed, steps):
-    chance, held = random.Random(seed), []
+    chance, held, theirs = random.Random(seed), [], xr.Dataset()
     expected = xr.load_dataset(path)["tp"].astype(float).sum().item()
     openers = [xr.open_dataset, lambda p: xr.open_dataset(p, chunks={}), xscav.open_model, xscav.open_model]
     for _ in range(steps):
         action = chance.choice(["open", "open", "drop", "close", "collect", "compute", "compute"])
         if action == "open" or not held:
-            held.append(chance.choice(openers)(path))
+            opener = chance.choice(openers)
+            if opener is not xscav.open_model:  # two of xarray's own openings can crash, with no xscav in the process
+                theirs.close()
+            held.append(opener(path))
+            theirs = theirs if opener is xscav.open_model else held[-1]
         elif action == "drop":
             held.pop(chance.randrange(len(held)))
         elif action == "collect":
@@ -29,9 +33,6 @@ def stress(path, seed, steps):
         elif ours := [each for each in held if "xscav_model" in each.attrs]:
             ds = chance.choice(ours)
             ds.close() if action == "close" else np.testing.assert_allclose(ds["tp"].astype(float).sum(), expected)
-        # xarray's own openings of one file can crash each other, with no xscav in the process.
-        for extra in [n for n, each in enumerate(held) if "xscav_model" not in each.attrs][1:]:
-            held.pop(extra).close()
 
 
 if __name__ == "__main__":

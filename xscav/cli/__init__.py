@@ -90,7 +90,7 @@ def inspect(files: Sequence[str], model: str | None, settings: Sequence[str], tr
 @_command(
     "The below-cloud scavenging coefficient.",
     "wet run.nc -d '1 um' -d '10 um' --surface --units h-1 -o wet.nc",
-    "wet run.nc -d '0.15 um' --sigma 1.8 --at Birkenes=58.39,8.25",
+    "wet run.nc -d '0.15 um' --sigma 1.8 --at Bremen=53.08,8.8",
 )
 @options.reading
 @options.particles("wang2014")

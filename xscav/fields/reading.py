@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
-from xscav import lazy
+from xscav import hdf5, lazy
 from xscav.errors import InputError, UnitsError
 from xscav.fields.vocabulary import Term
 from xscav.units import unit_strings
@@ -79,11 +79,9 @@ def _holds_a_value(name: str, path: str) -> bool:
     if Path(path).is_dir():
         variable = xr.open_zarr(path, chunks=None, decode_times=False, decode_timedelta=False)[name].variable
         return any(step.notnull().any() for step in (variable if variable.ndim > 2 else [variable]))
-    import netCDF4
-
-    # This runs beside other threads' reads, and xarray would open the file without the library's lock.
-    with NETCDF4_PYTHON_LOCK, netCDF4.Dataset(path) as file:
+    with NETCDF4_PYTHON_LOCK, hdf5.open_file(path, apart=True) as file:
         stored = file.variables[name]
+        stored.set_auto_mask(True)
         steps = range(len(stored)) if stored.ndim > 2 else [...]
         return any(np.ma.masked_invalid(stored[step]).count() for step in steps)
 

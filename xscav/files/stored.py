@@ -1,10 +1,11 @@
 """Read NetCDF variables on demand, with memory that does not grow with the number of files.
 
-xarray's own reader keeps 128 files open, and HDF5 keeps up to 64 MB of each variable that was read from them.
+xarray's public back end will not do. It keeps 128 files open, HDF5 keeps up to 64 MB of each variable that was read
+from them, and both can only be changed for the whole process. It also opens a file by its path alone, which crashes
+if the file holds strings and is open twice: see `hdf5`.
 """
 
 import contextlib
-import mmap
 import os
 import weakref
 from collections import OrderedDict
@@ -17,6 +18,7 @@ from xarray.backends import BackendArray
 from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK as LOCK  # the library is not thread-safe; xarray calls it too
 from xarray.core import indexing
 
+from xscav import hdf5
 from xscav.files import sources
 
 MOST_OPEN = 64
@@ -41,9 +43,13 @@ class Source:
             if (file := _handles.pop(key, None)) is None:
                 for stale in [each for each in _handles if each[0] == self.path]:
                     _handles.pop(stale).close()  # or HDF5 would answer from what it remembers of the earlier file
-                file = _open(self.path, apart=self.holds_strings is not False)
+                file = hdf5.open_file(self.path, apart=self.holds_strings is not False)
                 if self.holds_strings is None:
                     self.holds_strings = any(each.dtype is str for each in file.variables.values())
+            if self.holds_strings:  # kept open, it would change which memory HDF5 gives to xarray's next opening
+                with file:
+                    yield file
+                return
             _handles[key] = file
             while len(_handles) > MOST_OPEN:
                 _handles.popitem(last=False)[1].close()
@@ -67,34 +73,6 @@ class Source:
     def close(self) -> None:
         """Let go of the file. It is opened again when it is next read."""
         _close((self.path, self.stamp))
-
-
-def _mapped(path: str) -> mmap.mmap | None:
-    """An HDF5 file as memory, which the library takes for a file of its own. Only what is read is loaded.
-
-    HDF5 shares the variables of a file that is open twice, as when the user has it open in xarray too. A variable of
-    strings then keeps a pointer to the opening that touched it last, and once that is closed, the next one crashes
-    (HDFGroup/hdf5, report 5359).
-    """
-    with open(path, "rb") as file:  # noqa: PTH123
-        try:
-            return None if file.read(3) == b"CDF" else mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
-        except (OSError, ValueError):  # a file system that cannot map, or a limit on address space
-            return None
-
-
-def _open(path: str, *, apart: bool) -> Any:
-    import netCDF4
-
-    usual = netCDF4.get_chunk_cache()
-    netCDF4.set_chunk_cache(0)  # each read takes whole chunks, once
-    try:
-        file = netCDF4.Dataset(path, memory=_mapped(path) if apart else None)
-    finally:
-        netCDF4.set_chunk_cache(*usual)
-    file.set_auto_maskandscale(False)
-    file.set_auto_chartostring(False)
-    return file
 
 
 def _close(key: _Key) -> None:
