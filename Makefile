@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint bench figures
+.PHONY: run test lint bench figures notebooks
 
 .venv/.run: pyproject.toml
 	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "xscav needs Python 3.11 or newer: make PYTHON=...")'
@@ -31,3 +31,7 @@ bench: .venv/.dev
 
 figures: .venv/.dev
 	for script in docs/figures/*.py; do $(BIN)/python $$script || exit 1; done
+
+# The third reads a run of CMAQ under XSCAV_TEST_DATA.
+notebooks: .venv/.dev
+	$(BIN)/python tools/run_notebooks.py

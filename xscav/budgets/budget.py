@@ -189,6 +189,8 @@ def _labelled(inputs: Inputs, found: Lines, table: Table, options: Options, requ
     for name, variable in found.items():
         units, text = _OTHERS.get(name) or ("kg", deposition.describe(name, options.processes).split(", for each")[0])
         variables[name] = (variable, {"units": mass if units == "kg" else units, "long_name": text})
+        if not by_period and mass != "kg":  # a map that is drawn alone can then say what it covers
+            variables[name][1].update({key: attrs[key] for key in attrs if key.startswith(("time_cov", "calendar"))})
         if by_period and units in ("kg", "mm") and name != "burden":
             variables[name][1]["cell_methods"] = "time: sum"
     span = {"units": "s", "long_name": "length of the run" + " within each period" * by_period}

@@ -60,6 +60,15 @@ def field(inputs: Inputs, name: str) -> xr.DataArray:
     return results.array(inputs, values, name, attrs)
 
 
+def _wrap(columns: int, text: str, **indents: Any) -> list[str]:
+    """Never within a word, which may be a number such as 1e-05."""
+    return textwrap.wrap(text, columns, break_long_words=False, break_on_hyphens=False, **indents)
+
+
+def _fill(columns: int, text: str, **indents: Any) -> str:
+    return "\n".join(_wrap(columns, text, **indents))
+
+
 class Row(NamedTuple):
     field: str
     units: str
@@ -82,11 +91,7 @@ class InputsTable:
         return self.text(120)
 
     def text(self, columns: int) -> str:
-        whole: dict[str, Any] = {"break_long_words": False, "break_on_hyphens": False}  # as in 1e-05
-        fill, wrap = (
-            functools.partial(textwrap.fill, width=columns, **whole),
-            functools.partial(textwrap.wrap, width=columns, **whole),
-        )
+        fill, wrap = functools.partial(_fill, columns), functools.partial(_wrap, columns)
         lines = [f"Model: {self.model}"]
         lines += [fill(f"{part}: {text}", subsequent_indent="  ") for part, text in self.frame.items()]
         lines.append("")

@@ -90,7 +90,7 @@ def _by_magnitude(budget: xr.Dataset, names: list[str]) -> list[xr.Dataset]:
     largest = masses.max(set(masses.dims) - {"species"}).to_numpy()
     tiers, left = [], np.ones(len(largest), bool)
     while left.any():
-        floor = largest[left].max() / data.APART
+        floor = largest[left].max() / (3 * data.APART)
         taken = left & ((largest >= floor) | (not (largest[left & (largest < floor)] > 0).any()))
         tiers.append(budget.isel(species=taken))
         left &= ~taken

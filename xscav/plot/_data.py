@@ -18,7 +18,7 @@ Place = dict[Hashable, int]
 
 PROCESSES = ("dry", "below_cloud", "in_cloud")
 OWN = ("model_dry", "model_wet")
-APART = 30  # species whose largest values differ by more get scales of their own
+APART = 10  # species whose largest values differ by more get scales of their own
 _WEIGHT = "_weight"
 _AXES = {"west_east": 0, "COL": 0, "south_north": 1, "ROW": 1}  # of `grid_spacing`
 _MAIN = ("total", "vd", "aerosol_deposition", "droplet_number", "concentration")

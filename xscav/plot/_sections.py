@@ -62,8 +62,8 @@ def cross_section(
             names `altitude` and `surface_altitude`) are used where present.
         ax: Axes to draw on, if there is one panel.
         heights: The model's Dataset. A fresh result finds its heights by itself; one from a file needs this.
-        top: The height at which the picture ends, such as "8 km". By default, just above the last value that is not
-            zero.
+        top: The height at which the picture ends, such as "8 km". By default, just above the last value that is on
+            the scale.
     """
     look = draw.Look(title, cmap, vmin, vmax)
     source = data.checked(field, "cross_section", units)
@@ -96,7 +96,7 @@ def cross_section(
     arrays = [mean.isel(at).transpose(*dims).to_numpy()[:, order] for _, at in panels]
     canvas = draw.canvas([name for name, _ in panels], ax, look, alone=(7.6, 4.8))
     shadings = shading.for_panels(canvas, mean, [at for _, at in panels], arrays, words.axis_label(mean))
-    ceiling = _ceiling(frame, arrays, top, notes)
+    ceiling = _ceiling(frame, list(map(shading.Shading.shows, shadings, arrays)), top, notes)
     for axes, scale, values in zip(canvas.axes, shadings, arrays, strict=True):
         ground = _section(axes, frame, scale, values)
         axes.set_ylim(top=ceiling)
@@ -105,16 +105,16 @@ def cross_section(
     return canvas.finish(*data.titled(array, dims, notes))
 
 
-def _ceiling(frame: Transect, arrays: list[np.ndarray], top: Quantity | None, notes: list[str]) -> float | None:
+def _ceiling(frame: Transect, shown: list[np.ndarray], top: Quantity | None, notes: list[str]) -> float | None:
     """A model's top may be ten times as high as any rain."""
     if top is not None and not frame.true_height:
         raise InputError("top= needs the levels' heights, which are not known. Pass the model's data as heights=.")
     if top is not None:
         return quantities.scalar(top, "m", "top", low=1) / 1e3
-    filled = frame.z[np.any([each != 0 for each in arrays], axis=0)]
+    filled = frame.z[np.any(shown, axis=0)]
     if not frame.true_height or not filled.size or (ceiling := 1.25 * filled.max() + 0.5) > 0.8 * frame.z.max():
         return None
-    notes.append("zero above the top of the picture")
+    notes.append("higher up, all is zero or below the scale")
     return float(ceiling)
 
 

@@ -63,6 +63,10 @@ class Shading:
         self.norm, self.blank = (colors.LogNorm if is_log else colors.Normalize)(bottom, top), False
         self.extend = ("neither", "min", "max", "both")[int(low < bottom) + 2 * int(high > top)]
 
+    def shows(self, values: np.ndarray) -> np.ndarray:
+        """Where there is more than zeros and traces."""
+        return np.asarray((values != 0) & ~(self.traces & (values < (self.norm.vmin or 0))))
+
     def _layers(self, values: np.ndarray) -> list[tuple[np.ma.MaskedArray, dict[str, Any]]]:
         from matplotlib.colors import ListedColormap, Normalize
 

@@ -94,7 +94,7 @@ def label(data: xr.DataArray | xr.Dataset, name: Hashable, index: int = 0) -> st
     )
     if name == "species" and "mass_of" in data.coords:
         whose = str(np.broadcast_to(data["mass_of"], data[name].shape).ravel()[index])
-        return text if whose == "species" else f"{text} as {plain(whose)}"
+        return text if whose in ("species", text) else f"{text} as {plain(whose)}"
     return text if data[name].dtype.kind in "OUSTM" or name in SIZES or "°" in text else f"{plain(name)} {text}"
 
 
@@ -169,6 +169,7 @@ def title(
         ran = str(data.attrs.get("processes", "below_cloud"))
         ran = str(data.name) if isinstance(data, xr.DataArray) and data.name in _SCHEME_OF else ran
         names = [scheme(data.attrs[key]) for process, key in _SCHEME_OF.items() if process in ran and key in data.attrs]
+        names = [name for name in names if name != "none"]
         schemes = [f"scheme{'s' * (len(set(names)) > 1)}: {', '.join(dict.fromkeys(names))}"] * bool(names)
     return ", ".join(filter(None, (heading, *named, time))), [*others, *notes, *schemes]
 

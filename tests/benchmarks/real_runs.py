@@ -1,0 +1,155 @@
+"""Budgets of real runs, tiled to a useful size, against reading the same compressed files with xarray.
+
+`python tests/benchmarks/real_runs.py [speed] [memory] [workers]` needs XSCAV_TEST_DATA. Every tile gets a little noise,
+without which the files would compress, and so read, far better than a model's do.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+from pathlib import Path
+
+import dask
+import numpy as np
+import shapely
+import xarray as xr
+
+import xscav
+
+# (files, the new length of each dimension, keywords)
+RUNS = {
+    "E3SM": (
+        "model_output/e3sm/*",
+        {"ncol_155w_to_158w_70n_to_73n": 600},
+        {"cell_area": "1e4 km2", "processes": "wet"},
+    ),
+    "CMAQ": ("host_runs/cmaq/case_a/*", {"ROW": 60, "COL": 60, "TSTEP": 25}, {}),
+    "WRF-Chem": ("host_runs/wrfchem/wrfout_mosaic_rain.nc", {"south_north": 30}, {}),
+}
+
+
+def needed(ds, keywords):
+    """The variables that a budget reads."""
+    layers = ds.scav.budget(**keywords).__dask_graph__().layers
+    return [name for name in ds.data_vars if ds[name].chunks and ds[name].data.name in layers]
+
+
+def tiled(name, folder, repeats=1):
+    """One compressed file for each repeat of the run's times, with the variables that any of its budgets reads."""
+    pattern, sizes, keywords = RUNS[name]
+    ds, random = xscav.open_model(Path(os.environ["XSCAV_TEST_DATA"], pattern)), np.random.default_rng(0)
+    ds = ds.isel(TSTEP=slice(3, 12)) if name == "CMAQ" else ds  # the weather outlasts the aerosol
+    kept = {*needed(ds, keywords), *(() if name == "E3SM" else needed(ds, {"emulate": "host"}))}
+    ds = ds.drop_vars([n for n in ds.data_vars if n not in kept and ds[n].ndim > 2]).load()
+    clock = next(dim for dim in ds.indexes if ds[dim].dtype.kind in "MO")
+    start, step = ds[clock].values[0], ds[clock].values[1] - ds[clock].values[0]
+    ds = ds.isel({dim: np.arange(size) % ds.sizes[dim] for dim, size in sizes.items()})
+    if name == "CMAQ":
+        ds = ds.drop_vars(["LAT", "LON"]).assign_attrs(NROWS=60, NCOLS=60)
+    elif name == "WRF-Chem":
+        ds["XLAT"].values += 0.072 * (np.arange(30) // 2)[:, None].astype("f4")
+    for variable in ds.variables.values():
+        variable.encoding = {}
+    encoding = {}
+    for key, each in ds.items():
+        if each.ndim > 1 and each.dtype.kind == "f" and clock in each.dims:
+            by_column = [1 if dim not in sizes or dim == clock else n for dim, n in each.sizes.items()]
+            if each.ndim > 2 and key not in ("PH", "PHB", "PB", "ZF", "ZH"):
+                each.values *= 1 + 1e-3 * random.random(by_column, "f4")
+            encoding[key] = {"zlib": True, "complevel": 1, "chunksizes": (1, *each.shape[1:])}
+    paths = [folder / f"{name}_{repeats}_{n:02}.nc" for n in range(repeats)]
+    for n, path in enumerate(paths):
+        times = start + step * (n * ds.sizes[clock] + np.arange(ds.sizes[clock]))
+        part = ds.assign_coords({clock: (clock, times, ds[clock].attrs)})
+        if "time_bnds" in part:
+            part["time_bnds"] = part["time_bnds"].copy(data=part["time_bnds"].values + (times[0] - start))
+        for total in {"RAINNC", "RAINC", "WET_DEP_FLUX"} & set(part):
+            part[total] = part[total].copy(data=part[total].values + n * part[total].values[-1] * 1.01)
+        part.to_netcdf(path, encoding=encoding)
+    return paths
+
+
+def read(paths, names):
+    for path in paths:
+        with xr.open_dataset(path, cache=False) as ds:
+            for name in names:
+                ds[name].to_numpy()
+
+
+def medians(jobs, rounds=5):
+    """The jobs take turns, so that a busy spell on the machine does not fall on one alone."""
+    seconds = []
+    for _ in range(rounds + 1):  # the first compiles
+        marks = [time.perf_counter()]
+        for job in jobs.values():
+            job()
+            marks.append(time.perf_counter())
+        seconds.append(np.diff(marks))
+    return dict(zip(jobs, np.median(seconds[1:], axis=0), strict=True))
+
+
+def stripes(ds, count=200):
+    north, east = (ds.scav.field(axis).values for axis in ("latitude", "longitude"))
+    ends = np.linspace(np.quantile(east, 0.05), np.quantile(east, 0.95), count + 1)
+    return {str(n): shapely.box(ends[n], north.min() - 1, ends[n + 1], north.max() + 1) for n in range(count)}
+
+
+def speed(folder, names=RUNS):
+    print(
+        "| Run | Species | Read, s | Budget over the read | ns a cell and step | Tasks | `accumulated`; 200 regions |"
+    )
+    print("|---|---|---|---|---|---|---|")
+    for name in names:
+        paths = tiled(name, folder)
+        for keywords in (RUNS[name][2], {"emulate": "host"})[: 1 + (name != "E3SM")]:
+            ds = xscav.open_model(paths)
+            variables, lazy = needed(ds, keywords), ds.scav.budget(**keywords)
+
+            def call(method="budget", **more):
+                return lambda: getattr(xscav.open_model(paths).scav, method)(**keywords, **more).compute()
+
+            jobs = {"read": lambda: read(paths, variables), "budget": call()}
+            if name == "CMAQ" and not keywords:
+                jobs |= {"maps": call("accumulated"), "regions": call(regions=stripes(ds))}
+            with dask.config.set(scheduler="synchronous"):
+                took = medians(jobs, int(os.environ.get("ROUNDS", "5")))
+            cells = max(ds[each].size for each in variables if "stag" not in str(ds[each].dims))
+            others = "; ".join(f"{took[each] / took['budget']:.2f}" for each in list(jobs)[2:])
+            print(
+                f"| {name}{', emulated' * ('emulate' in keywords)} | {lazy.sizes['species']} | {took['read']:.2f} | "
+                f"{took['budget'] / took['read']:.2f} | {took['budget'] / cells * 1e9:.0f} | "
+                f"{len(lazy.__dask_graph__()):,} | {others} |",
+                flush=True,
+            )
+
+
+def command(paths, name, *more):
+    """(seconds, peak bytes of its largest process)"""
+    settings = [each for key, value in RUNS[name][2].items() for each in ("--set", f"{key}={value}")]
+    began, quiet = time.perf_counter(), {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    run = subprocess.Popen([sys.executable, "-m", "xscav", "budget", *paths, *settings, *more], **quiet)
+    _, status, usage = os.wait4(run.pid, 0)
+    assert status == 0
+    return time.perf_counter() - began, usage.ru_maxrss * 1024
+
+
+def memory(folder):
+    for name in RUNS:
+        peaks = [command(tiled(name, folder, repeats), name, "--workers", "0")[1] / 1e9 for repeats in (1, 1, 10)][1:]
+        print(f"{name}: {peaks[0]:.2f} GB at the peak, and {peaks[1]:.2f} GB at ten times the steps", flush=True)
+
+
+def workers(folder):
+    paths = tiled("CMAQ", folder, 10)
+    took = medians({n: lambda n=n: command(paths, "CMAQ", "--workers", n) for n in "012"}, 3)
+    print(f"CMAQ, 250 steps: threads {took['0']:.1f} s, one process {took['1']:.1f} s, two {took['2']:.1f} s")
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    with tempfile.TemporaryDirectory() as scratch:
+        for part in sys.argv[1:] or ["speed"]:
+            globals()[part](Path(scratch))
