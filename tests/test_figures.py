@@ -138,3 +138,18 @@ def test_a_name_that_no_font_has_warns(sample, monkeypatch):
     monkeypatch.setattr(font_manager.fontManager, "ttflist", own)
     with pytest.warns(AssumptionWarning, match="No installed font has '京北'"):
         plot.budget_bars(sample.scav.budget("dust", regions={"北京": {"lon": (0, 20)}}))
+
+
+def test_a_section_of_a_file_that_xarray_opened(shared):
+    with xr.open_dataset(shared / "model_output/wrf/au-test/WRFOUT_d01_2022-12-07T0600Z.nc") as ds:
+        assert plot.cross_section(ds.scav.field("temperature")).axes[0].get_ylabel() == "altitude (km)"
+
+
+def test_one_map_as_a_rate_and_the_periods_of_a_grid_as_a_series(sample):
+    total = sample.scav.accumulated("dust").total
+    drawn = plot.field_map(total, units="kg m-2 yr-1").axes[0].collections[0].get_array()
+    np.testing.assert_allclose(drawn, total[0] * 365 * 24 / 8)
+    (ax,) = plot.time_series(sample.scav.accumulated("dust", freq="4h")).axes
+    np.testing.assert_allclose(
+        ax.lines[0].get_ydata()[::3], sample.scav.budget("dust", freq="4h", units="kg m-2").dry[0]
+    )

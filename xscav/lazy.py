@@ -14,10 +14,13 @@ import numpy as np
 import xarray as xr
 from numpy.typing import DTypeLike
 
+from xscav import blocks
+from xscav.blocks import Operand
 from xscav.errors import InputError
 from xscav.kernels import loops
 
 Dims = tuple[Hashable, ...]
+_EDGE = "_edge"
 
 
 def merged_dims(*variables: xr.Variable) -> Dims:
@@ -38,19 +41,14 @@ def leading_dtype(*variables: xr.Variable) -> np.dtype[Any]:
     )
 
 
-def _only_block(blocks: Any) -> Any:
-    """Along a dimension that is dropped, dask hands over a list of blocks. There is just one, so none are joined."""
-    return _only_block(blocks[0]) if isinstance(blocks, list) else blocks
+def _aligned(array: Any, own: Sequence[int], ndim: int) -> Any:
+    in_order = array.transpose(sorted(range(len(own)), key=own.__getitem__))
+    return in_order[(*(slice(None) if n in own else None for n in range(ndim)), ...)]
 
 
 def _call(function: Callable[..., Any], axes: Sequence[Sequence[int]], ndim: int, dtype: Any, *arrays: Any) -> Any:
     """Line the arrays' axes up, with length 1 where one lacks a dimension, and call the function."""
-    aligned = [
-        np.expand_dims(
-            np.transpose(_only_block(array), np.argsort(own).astype(int)), [n for n in range(ndim) if n not in own]
-        )
-        for array, own in zip(arrays, axes, strict=True)
-    ]
+    aligned = [_aligned(np.asarray(array), own, ndim) for array, own in zip(arrays, axes, strict=True)]
     with np.errstate(all="ignore"):  # NaN is data here, and a branch that `where` discards may divide by zero
         return np.asarray(function(*aligned), dtype)
 
@@ -81,26 +79,17 @@ def apply(
         result = xr.Variable(result_dims, task(*(variable.to_numpy() for variable in variables)), fastpath=True)
         return result.squeeze(summed) if summed else result
 
-    import dask.array as da
-
-    index = {dim: n for n, dim in enumerate((*dims, *new))}
-    pairs: list[Any] = []
-    for variable in variables:
-        array = da.asarray(variable.data, **({"chunks": -1} if variable.dtype.kind == "O" else {}))
-        single = {axis: -1 for axis, dim in enumerate(variable.dims) if dim in (*whole, *drop)}
-        pairs += [array.rechunk(single) if single else array, [index[dim] for dim in variable.dims]]
-    label = getattr(function, "func", function).__name__.strip("_<>")
-    data = da.blockwise(
-        task,
-        [index[dim] for dim in result_dims],
-        *pairs,
-        token=label,
-        new_axes={index[dim]: size for dim, size in new.items()},
-        adjust_chunks={index[dim]: 1 for dim in summed},
-        meta=np.empty((0,) * len(result_dims), kind),
-    )
-    result = xr.Variable(result_dims, data)
-    return result.sum(summed, skipna=False) if summed else result
+    operands = [Operand(variable.data, variable.dims) for variable in variables]
+    cuts = blocks.common_chunks(operands, (*whole, *drop))
+    chunks = {
+        dim: (new[dim],) if dim in new else (1,) * len(cuts[dim]) if dim in summed else cuts[dim] for dim in result_dims
+    }
+    label = getattr(function, "func", function)
+    label = getattr(label, "__name__", type(label).__name__).strip("_<>")
+    result = xr.Variable(result_dims, blocks.mapped(task, label, operands, cuts, chunks, kind), fastpath=True)
+    if all(len(cuts[dim]) == 1 for dim in summed):
+        return result.squeeze(summed) if summed else result
+    return result.sum(summed, skipna=False)
 
 
 def _evaluate(formula: Callable[..., Any], dtype: Any, constants: tuple[Any, ...], *arrays: Any) -> Any:
@@ -138,21 +127,38 @@ def common_sizes(variables: Sequence[xr.Variable]) -> dict[Hashable, int]:
 
 def previous(variable: xr.Variable, dim: Hashable) -> xr.Variable:
     """The value one step earlier, chunked alike. The first step repeats itself."""
-    if dim not in variable.dims or variable.sizes[dim] < 2:
-        return variable
-    return _shifted(variable, dim, slice(1), slice(-1))
+    return _shifted(variable, dim, -1)
 
 
 def following(variable: xr.Variable, dim: Hashable) -> xr.Variable:
     """The value one step later, chunked alike. The last step repeats itself."""
+    return _shifted(variable, dim, 1)
+
+
+def _shifted(variable: xr.Variable, dim: Hashable, step: int) -> xr.Variable:
     if dim not in variable.dims or variable.sizes[dim] < 2:
         return variable
-    return _shifted(variable, dim, slice(1, None), slice(-1, None))
+    task = functools.partial(_shift, variable.dims.index(dim), step)
+    if variable.chunks is None:
+        return xr.Variable(variable.dims, task(variable.data, variable.data, np.array([True])), variable.attrs)
+    cuts, size = dict(variable.chunksizes), variable.sizes[dim]
+    ends = np.arange(size) == (0 if step < 0 else size - 1)
+    # Only the neighbour's edge is kept until it is needed, not its whole chunk.
+    rims = cuts | {dim: (1,) * len(cuts[dim])}
+    rim = functools.partial(np.take, indices=[-1 if step < 0 else 0], axis=variable.dims.index(dim))
+    edge = blocks.mapped(rim, "edge", [Operand(variable.data, variable.dims)], cuts, rims, variable.dtype)
+    others = tuple(_EDGE if each == dim else each for each in variable.dims)
+    operands = [Operand(variable.data, variable.dims), Operand(edge, others, (_EDGE, dim, step)), Operand(ends, (dim,))]
+    shifted = blocks.mapped(task, "shifted", operands, cuts | {_EDGE: rims[dim]}, cuts, variable.dtype)
+    return xr.Variable(variable.dims, shifted, variable.attrs)
 
 
-def _shifted(variable: xr.Variable, dim: Hashable, *parts: slice) -> xr.Variable:
-    shifted: xr.Variable = xr.Variable.concat([variable.isel({dim: part}) for part in parts], dim)
-    return shifted if variable.chunks is None else shifted.chunk({dim: variable.chunksizes[dim]})
+def _shift(axis: int, step: int, values: Any, neighbour: Any, ends: Any) -> Any:
+    values = np.moveaxis(values, axis, 0)[::step]
+    beyond = values[-1:] if ends.any() else np.moveaxis(neighbour, axis, 0)
+    found = np.empty_like(np.moveaxis(values, 0, axis), order="C")
+    np.concatenate([values[1:], beyond], out=np.moveaxis(found, axis, 0)[::step])
+    return found
 
 
 def stack(variables: Sequence[xr.Variable], dim: Hashable) -> xr.Variable:

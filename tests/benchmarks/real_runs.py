@@ -57,7 +57,7 @@ def tiled(name, folder, repeats=1):
     for key, each in ds.items():
         if each.ndim > 1 and each.dtype.kind == "f" and clock in each.dims:
             by_column = [1 if dim not in sizes or dim == clock else n for dim, n in each.sizes.items()]
-            if each.ndim > 2 and key not in ("PH", "PHB", "PB", "ZF", "ZH"):
+            if each.ndim > 2 and key not in ("PH", "PHB", "PB", "ZF", "ZH", "LU_INDEX"):
                 each.values *= 1 + 1e-3 * random.random(by_column, "f4")
             encoding[key] = {"zlib": True, "complevel": 1, "chunksizes": (1, *each.shape[1:])}
     paths = [folder / f"{name}_{repeats}_{n:02}.nc" for n in range(repeats)]
@@ -138,13 +138,13 @@ def command(paths, name, *more):
 
 def memory(folder):
     for name in RUNS:
-        peaks = [command(tiled(name, folder, repeats), name, "--workers", "0")[1] / 1e9 for repeats in (1, 1, 10)][1:]
+        peaks = [command(tiled(name, folder, repeats), name)[1] / 1e9 for repeats in (1, 1, 10)][1:]
         print(f"{name}: {peaks[0]:.2f} GB at the peak, and {peaks[1]:.2f} GB at ten times the steps", flush=True)
 
 
 def workers(folder):
     paths = tiled("CMAQ", folder, 10)
-    took = medians({n: lambda n=n: command(paths, "CMAQ", "--workers", n) for n in "012"}, 3)
+    took = medians({n: lambda n=n: command(paths, "CMAQ", *["--workers", n] * (n != "0")) for n in "012"}, 3)
     print(f"CMAQ, 250 steps: threads {took['0']:.1f} s, one process {took['1']:.1f} s, two {took['2']:.1f} s")
 
 

@@ -12,11 +12,13 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from collections import defaultdict
 from pathlib import Path
 
 import dask
 import numpy as np
+import real_runs
 import xarray as xr
 
 import xscav
@@ -170,6 +172,13 @@ def kernels(folder):
                 lambda: plain(ds, sizes[:, None, None, None]),
                 in_c and dtype == "float32" and (lambda: in_c(what, ds, sizes)),
             )
+        if what == "wet":
+            ds, diameter = weather("f4").drop_vars("snow"), xr.DataArray(SIZES, dims="diameter", attrs={"units": "m"})
+            compare(
+                "wet_lambda, float32, 16 sizes, rain alone",
+                lambda: ds.scav.wet_lambda(diameter),
+                lambda: plain(ds.assign(snow=0 * ds.rain), SIZES[:, None, None, None]),
+            )
         ds = weather("f4", (2, 250, 500))
         varying = (xr.DataArray(np.geomspace(0.2, 6, 16).astype("f4"), dims="bin") * ds["size"]).assign_attrs(units="m")
         compare(
@@ -276,9 +285,12 @@ def first_result(folder):
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", xscav.AssumptionWarning)
+    warnings.simplefilter("ignore", xscav.RangeWarning)
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}, NumPy {np.__version__}\n")
     with tempfile.TemporaryDirectory() as scratch:
         parts = {
+            "real": lambda folder: real_runs.speed(folder) if "XSCAV_TEST_DATA" in os.environ else None,
             "kernels": kernels,
             "land": lambda _: land_classes_present(),
             "threads": lambda _: threads(),

@@ -25,6 +25,7 @@ def sample():
     return xscav.sample_dataset().isel(time=slice(3, 8), lat=slice(3, 8), lon=slice(3, 9))
 
 
+@pytest.mark.filterwarnings("ignore:The levels end")
 def test_the_concentration_is_weighted_by_the_precipitation():
     """A loss rate that does not depend on the rain takes the same mass from 1, 2 and 5 times as much water."""
     ds = column(edges=(1, 1, 1, 1, 1, 0))

@@ -14,7 +14,7 @@ from models import made
 from models.made import add, cell, cf, close, hours, mm_per_hour, named, opened, save, wrf
 
 import xscav
-from xscav import AssumptionWarning, InputError, UnitsError
+from xscav import AssumptionWarning, InputError, UnitsError, hdf5
 from xscav.files import stored
 
 NAN = np.nan
@@ -227,9 +227,9 @@ def test_results_are_lazy_and_the_same_however_the_files_are_opened(run, how):
 
 def test_opening_reads_no_field_and_opens_each_file_once(tmp_path, monkeypatch):
     paths = save(tmp_path, **{f"f{n}": wrf([n]) for n in range(4)})
-    names, files, read, open_file = set(), [], stored.Source.read, stored._open
+    names, files, read, open_file = set(), [], stored.Source.read, hdf5.open_file
     monkeypatch.setattr(stored.Source, "read", lambda self, name, key: names.add(name) or read(self, name, key))
-    monkeypatch.setattr(stored, "_open", lambda path, **how: files.append(path) or open_file(path, **how))
+    monkeypatch.setattr(hdf5, "open_file", lambda path, **how: files.append(path) or open_file(path, **how))
     with made.computing_forbidden():
         xscav.open_model(paths)
     assert names == {"Times", "XLAT", "XLONG"}

@@ -47,6 +47,7 @@ def gdal_misses_by(path, variable, north, east):
         ("wrf", {"west_east": slice(3, None, 2), "south_north": slice(9, 1, -1)}, "cdo"),
         ("moving nest", {"Time": 2}, "cf"),
         ("sao paulo", {}, "cf"),
+        ("gfs", {"time": 0, "grid_xt": slice(20)}, "cf"),
         ("mcip", {}, "cdo"),
         ("mcip 5", {"ROW": slice(100, 120), "COL": slice(5, 30)}, "cf"),
     ],
@@ -55,7 +56,7 @@ def test_gdal_places_each_cell_within_a_tenth_of_its_width(shared, tmp_path, nam
     ds = opened(shared, name).isel(select)
     xscav.save(ds.scav.field("land_use", land_use="global"), tmp_path / "map.nc", layout=layout)
     north, east = (ds.scav.field(axis).values for axis in ("latitude", "longitude"))
-    assert gdal_misses_by(tmp_path / "map.nc", "land_use", north, east) < 0.1
+    assert gdal_misses_by(tmp_path / "map.nc", "land_use", north, (east + 180) % 360 - 180) < 0.1
     if layout == "cf":
         assert xr.load_dataarray(tmp_path / "map.nc").grid_mapping == "crs"
 

@@ -40,3 +40,23 @@ def test_each_cell_gets_what_its_particles_would_as_constants(call, is_mode, var
 
     expected = [result(fields[varying][cell])[cell] for cell in range(3)]
     np.testing.assert_allclose(result(fields[varying]), expected, rtol=tolerance)
+
+
+@pytest.mark.parametrize("scheme", ["wang2014", {"rain": "laakso2003", "snow": "kyro2009"}])
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+@pytest.mark.filterwarnings("ignore::xscav.errors.RangeWarning")
+def test_modes_that_differ_by_cell_against_fine_quadrature(scheme, dtype):
+    """Wide and narrow ones take different rules, and a missing one stays missing."""
+    random, deviations = np.random.default_rng(0), np.linspace(-6.5, 6.5, 4001)
+    median, sigma = 10 ** random.uniform(-2, 1, 40), random.uniform(1.2, 2.5, 40)
+    median[3] = sigma[5] = np.nan
+
+    def field(values, units, dims="cell"):
+        return xr.DataArray(values.astype(dtype), dims=dims, attrs={"units": units})
+
+    ds = xr.Dataset({phase: field(10 ** random.uniform(-2, 1, 40), "mm/h") for phase in ("rain", "snow")})
+    mode = xscav.Lognormal(field(median, "um"), field(sigma, "1"), median_of="mass")
+    sizes = np.clip(median * sigma ** deviations[:, None], 1e-3, 100)
+    each = ds.scav.wet_lambda(field(sizes, "um", ("size", "cell")), scheme=scheme).transpose("size", ...)
+    expected = np.exp(-(deviations**2) / 2) @ each.values / np.exp(-(deviations**2) / 2).sum()
+    np.testing.assert_allclose(ds.scav.wet_lambda(mode, scheme=scheme), expected, rtol=1e-3)

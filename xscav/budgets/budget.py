@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,8 @@ from xscav.budgets import by_cell, deposition, ranges, sampling
 from xscav.budgets import regions as region_masks
 from xscav.budgets import table as tables
 from xscav.budgets.groups import Lines
-from xscav.budgets.integration import Domain, Integral, Series
+from xscav.budgets.integrals import Integral, Integrals, Series
+from xscav.budgets.integration import Domain
 from xscav.budgets.options import PROCESSES, Options
 from xscav.budgets.regions import Regions
 from xscav.budgets.removal import Removal
@@ -65,13 +66,12 @@ def budget(
     if chosen and (not removal or "below_cloud" not in removal.options.processes):
         raise InputError("quantiles= needs the process 'below_cloud'.")
     domain, everywhere = Domain(inputs, masks, table.clock), [Series(xr.Variable((), 1.0))] * with_area
-    series = table.series + everywhere
-    integrals = dict(zip(series, domain.integrate(series), strict=True))
-    found = _lines(inputs, table, integrals, table.integrated(integrals))
+    integrals = domain.integrate(table.series + everywhere)
+    found = _lines(inputs, table, integrals, integrals)
     if removal and chosen:
         found |= _ranges(removal, domain, chosen, found)
     if with_area:
-        found["area"] = lazy.apply(np.divide, *integrals[everywhere[0]][:2])
+        found["area"] = lazy.apply(np.divide, *integrals.of(everywhere[0])[:2])
     found = {name: variable if masks is not None else variable.isel(region=0) for name, variable in found.items()}
     # What described a cell does not describe a sum over them.
     labels = {dim for variable in found.values() for dim in variable.dims}
@@ -86,12 +86,11 @@ def budget(
 def accumulated(inputs: Inputs, selection: Selection, options: Options, request: Request) -> xr.Dataset:
     table = tables.build(inputs, selection, options, request, Problems())
     table = tables.with_precipitation(inputs, table, required=request.wants_concentration)
-    integrals = dict(zip(table.series, by_cell.integrate(inputs, table.clock, table.series), strict=True))
+    integrals = by_cell.integrate(inputs, table.clock, table.series)
     over_all = None
     if (area := inputs.find("cell_area")) is not None and table.removal and options.wet_processes:
         judged = table.only("burden", *options.wet_processes)
-        sums = Domain(inputs, None, table.clock).integrate(judged.series)
-        over_all = judged.integrated(dict(zip(judged.series, sums, strict=True)))
+        over_all = Domain(inputs, None, table.clock).integrate(judged.series)
     found = _lines(inputs, table, integrals, over_all)
     found.pop("lifetime", None)  # aerosol does not stay in one cell
     ds = _labelled(inputs, found, table, options, request, "kg m-2")
@@ -101,27 +100,25 @@ def accumulated(inputs: Inputs, selection: Selection, options: Options, request:
     return ds.assign_coords(cell_area=(area.dims, area.data, {"units": "m2", "standard_name": "cell_area"}))
 
 
-def _lines(
-    inputs: Inputs, table: Table, integrals: Mapping[Series, Integral], over_all: list[list[dict[str, Integral]]] | None
-) -> Lines:
+def _lines(inputs: Inputs, table: Table, integrals: Integrals, over_all: Integrals | None) -> Lines:
     """`over_all` are the sums over the domain, by which the wet lines are judged."""
-    sums = [[_summary(cell) for cell in row] for row in table.integrated(integrals)]
-    for name in (name for name in _OTHERS if any(name in cell for cell in sums[0])):
-        example = next(cell[name] for cell in sums[0] if name in cell)
-        for cell in (cell for row in sums for cell in row if name not in cell):
-            cell[name] = example * np.nan
-    found = deposition.by_case_and_species(inputs, table.removal, [table.groups.summed(row, _combined) for row in sums])
+    found = {
+        name: table.groups.reduced(line, np.minimum if name.endswith("coverage") else np.add)
+        for name, line in _summary(table.integrated(integrals)).items()
+    }
+    if not deposition.label_schemes(inputs, table.removal):
+        found = {name: line.isel(scheme=0) for name, line in found.items()}
     if "lifetime" in found:
         found["lifetime"] = lazy.apply(np.divide, found["burden"], found["lifetime"])
     if (removal := table.removal) and removal.options.wet_processes:
         verdict = sampling.check_means(removal)
-        verdict = verdict + sampling.check_pace(removal, over_all, table.clock) if over_all else verdict
+        verdict = verdict + sampling.check_pace(removal, table.line, table.clock, over_all) if over_all else verdict
         found |= {name: verdicts.after(verdict, found[name]) for name in (*removal.options.wet_processes, "total")}
-    return found | {name: integrals[series].total for name, series in table.others.items()}
+    return found | {name: integrals.of(series).total for name, series in table.others.items()}
 
 
 def _summary(integrals: dict[str, Integral]) -> Lines:
-    """One species's lines of the budget. Its `lifetime` is still the rate of loss, since rates add up."""
+    """The lines of the budget, for each species. Its `lifetime` is still the rate of loss, since rates add up."""
     processes = [integrals[name] for name in PROCESSES if name in integrals]
     own = [each for name, each in integrals.items() if name.startswith("model_")]
     lines = {name: integrals[name].total for name in PROCESSES if name in integrals}
@@ -141,16 +138,12 @@ def _summary(integrals: dict[str, Integral]) -> Lines:
     return lines
 
 
-def _combined(name: str, parts: list[xr.Variable]) -> xr.Variable:
-    return lazy.apply(_least, *parts) if name.endswith("coverage") else lazy.add_up(parts)
-
-
 def _rate(*totals_and_seconds: Any) -> Any:
     return sum(map(np.divide, totals_and_seconds[::2], totals_and_seconds[1::2]))
 
 
 def _least(*coverages: Any) -> Any:
-    return np.round(functools.reduce(np.minimum, coverages), 12)
+    return np.round(functools.reduce(np.fmin, coverages), 12)
 
 
 def _ranges(removal: Removal, domain: Domain, quantiles: tuple[float, ...], found: Lines) -> Lines:

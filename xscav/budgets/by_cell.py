@@ -1,50 +1,73 @@
 """Integrate series over time in each cell, by the same rules as over a domain."""
 
 import functools
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from xscav import lazy
-from xscav.budgets.integration import Integral, Series
+from xscav.budgets.integrals import KIND, SERIES, Batch, Integrals, Series
 from xscav.budgets.periods import Timeline
 from xscav.fields.lookup import Inputs
 from xscav.frame.verdicts import Once
 
 
-def integrate(inputs: Inputs, clock: Timeline, series: Sequence[Series]) -> list[Integral]:
+def integrate(inputs: Inputs, clock: Timeline, series: Sequence[Series]) -> Integrals:
     """Each along `time` (the periods) and the cells."""
     time, warn = inputs.time.dim or "_time", Once()
-    spans = [clock.steps(slice(period, period + 1)) for period in range(len(clock.edges) - 1)]
-    periods = [(steps, clock.weights(period, steps)) for period, steps in enumerate(spans)]
-    found = []
+    alike: dict[frozenset[Hashable], list[Series]] = defaultdict(list)
     for each in series:
-        fields = (each.values, lazy.previous(each.values, time), lazy.following(each.values, time))
-        task = functools.partial(_sums, clock.instants, each.ends_interval)
-        dims = (time, *(dim for dim in each.values.dims if dim != time))
-        parts = []
-        for steps, weights in periods:
-            arrays = [field.isel({time: steps}, missing_dims="ignore") for field in fields]
-            arrays += [xr.Variable((time,), each) for each in weights]
-            parts.append(lazy.apply(task, *arrays, dims=dims, summed=(time,), new={"_kind": 2}, dtype=float))
-        sums = lazy.stack(parts, "time")
-        total, seconds = sums.isel(_kind=0), sums.isel(_kind=1)
-        coverage = seconds / xr.Variable("time", clock.durations)
-        found.append(Integral(lazy.apply(functools.partial(_known, warn), total, coverage), seconds, coverage))
-    return found
+        alike[frozenset(each.values.dims) - {time}].append(each)
+    return Integrals([Batch(each, _integrated(each, time, clock, warn)) for each in alike.values()])
 
 
-def _sums(
-    instants: bool, ending: bool, values: Any, earlier: Any, later: Any, back: Any, ahead: Any, before: Any
-) -> Any:
-    around = back * ~(instants & np.isnan(earlier)) + ahead * ~(instants & np.isnan(later))
-    seconds = np.where(np.isnan(values), 0, before if ending else around)
-    return np.stack([np.where(seconds == 0, 0, values * seconds), seconds]).sum(axis=1, keepdims=True)
+def _integrated(series: list[Series], time: Hashable, clock: Timeline, warn: Once) -> xr.Variable:
+    values = [each.values for each in series]
+    dims = (time, *(dim for dim in lazy.merged_dims(*values) if dim != time))
+    blank = xr.Variable((time,), np.zeros(len(clock.stamps), bool))
+    stacked = lazy.apply(
+        _stacked,
+        blank,
+        *values,
+        dims=dims,
+        new={SERIES: len(series)},
+        dtype=np.result_type(*(each.dtype for each in values)),
+    )
+    missing = lazy.apply(np.isnan, stacked, dtype=bool)
+    fields = (stacked, lazy.previous(missing, time), lazy.following(missing, time))
+    task, parts = functools.partial(_sums, clock.instants, [each.ends_interval for each in series]), []
+    for period, duration in enumerate(clock.durations):
+        steps = clock.steps(slice(period, period + 1))
+        arrays = [field.isel({time: steps}) for field in fields]
+        arrays += [xr.Variable((time,), each) for each in clock.weights(period, steps)]
+        sums = lazy.apply(task, *arrays, whole=(SERIES,), summed=(time,), new={"_sum": 2}, dtype=float)
+        parts.append(lazy.apply(functools.partial(_known, warn, duration), sums, drop=("_sum",), new={KIND: 3}))
+    return lazy.stack(parts, "time").transpose(KIND, SERIES, ...)
 
 
-def _known(warn: Once, total: Any, coverage: Any) -> Any:
+def _stacked(*arrays: Any) -> Any:
+    return np.stack(np.broadcast_arrays(*arrays)[1:])
+
+
+def _sums(instants: bool, ending: list[bool], stacked: Any, none_earlier: Any, none_later: Any, *weights: Any) -> Any:
+    back, ahead, before = (each[0] for each in weights)
+    out = np.empty((2, len(stacked), 1, *stacked.shape[2:]))
+    for n, values in enumerate(stacked):
+        seconds, absent = before if ending[n] else back + ahead, np.isnan(values)
+        if instants and not ending[n] and (none_earlier[n].any() or none_later[n].any()):
+            seconds = back * ~none_earlier[n] + ahead * ~none_later[n]
+        if absent.any():
+            seconds, values = np.where(absent, 0, seconds), np.where(absent, 0, values)
+        out[0, n], out[1, n] = np.einsum("t...,t...->...", values, seconds, dtype=float), seconds.sum(axis=0)
+    return out
+
+
+def _known(warn: Once, duration: float, sums: Any) -> Any:
+    total, seconds = sums
+    coverage = seconds / duration
     if ((coverage > 0) & (coverage < 1 - 1e-9)).any():
         warn("some of the data is missing, so some cells count only part of the time. See `coverage`")
-    return np.where(coverage > 0, total, np.nan)
+    return np.stack([np.where(coverage > 0, total, np.nan), seconds, coverage])

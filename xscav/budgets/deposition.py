@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from xscav import lazy
-from xscav.budgets import groups, sampling, sulfur_terms
+from xscav.budgets import sampling, sulfur_terms
 from xscav.budgets.options import PROCESSES, Case, Options
 from xscav.budgets.removal import Removal, prepare
 from xscav.errors import InputError, one_of
@@ -134,14 +134,19 @@ def _droplet_velocities(removal: Removal, case: Case, details: Collection[str]) 
     return found
 
 
+def label_schemes(inputs: Inputs, removal: Removal | None) -> bool:
+    """Whether any are compared."""
+    compared = [case.name for case in removal.options.cases] if removal and any(removal.options.compared) else []
+    if compared:
+        results.add_labels(inputs, "scheme", compared, "scheme")
+    return bool(compared)
+
+
 def by_case_and_species(
     inputs: Inputs, removal: Removal | None, table: list[list[dict[str, xr.Variable]]]
 ) -> dict[str, xr.Variable]:
     """Results for each case and species, stacked along `scheme` (if schemes are compared) and `species`."""
-    compared = [case.name for case in removal.options.cases] if removal and any(removal.options.compared) else []
-    if compared:
-        results.add_labels(inputs, "scheme", compared, "scheme")
-    stacked = {}
+    compared, stacked = label_schemes(inputs, removal), {}
     for name in dict.fromkeys(name for row in table for cell in row for name in cell):
         # A mechanism that one scheme or species lacks removes nothing there.
         example = next(cell[name] for row in table for cell in row if name in cell)
@@ -162,7 +167,7 @@ def deposition(
     chosen = chosen_details(details, removal)
     table = [[fluxes(removal, case, species, chosen) for species in removal.species] for case in removal.options.cases]
     removal.groups.label(inputs)
-    found = by_case_and_species(inputs, removal, [removal.groups.summed(row, groups.added) for row in table])
+    found = by_case_and_species(inputs, removal, [removal.groups.summed(row) for row in table])
     verdict = sampling.check_means(removal)
     found |= {process: verdicts.after(verdict, found[process]) for process in removal.options.wet_processes}
     found["total"] = lazy.add_up([found[process] for process in removal.options.processes])

@@ -1,10 +1,12 @@
 """`by=`: species summed by their substance, or in the user's own groups."""
 
 import fnmatch
+import functools
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
-from typing import Literal, NamedTuple, TypeAlias
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, NamedTuple, TypeAlias
 
+import numpy as np
 import xarray as xr
 
 from xscav import lazy
@@ -37,13 +39,24 @@ class Groups(NamedTuple):
     members: list[Member]
     places: dict[str, list[int]]  # among the members
 
-    def summed(self, row: Sequence[Lines], combine: Callable[[str, list[xr.Variable]], xr.Variable]) -> list[Lines]:
+    def reduced(self, line: xr.Variable, how: np.ufunc) -> xr.Variable:
+        """From a line along the members to one along the groups."""
+        if list(self.places.values()) == [[n] for n in range(len(self.members))]:
+            return line
+        task = functools.partial(_reduced, how, list(self.places.values()))
+        by_member = xr.Variable(["_member" if dim == "species" else dim for dim in line.dims], line.data)
+        found = lazy.apply(
+            task, by_member.transpose("_member", ...), drop=("_member",), new={"species": len(self.places)}
+        )
+        return found.transpose(*line.dims)
+
+    def summed(self, row: Sequence[Lines]) -> list[Lines]:
         """From lines for each member to lines for each group."""
         found = []
         for places in self.places.values():
             names = dict.fromkeys(name for n in places for name in row[n])
             parts = {name: [row[n][name] for n in places if name in row[n]] for name in names}
-            found.append({name: each[0] if len(each) == 1 else combine(name, each) for name, each in parts.items()})
+            found.append({name: lazy.add_up(each) for name, each in parts.items()})
         return found
 
     def label(self, inputs: Inputs) -> None:
@@ -53,8 +66,8 @@ class Groups(NamedTuple):
             inputs.grid.coords["mass_of"] = xr.Variable("species", whose, {"long_name": "what the mass counts"})
 
 
-def added(name: str, parts: list[xr.Variable]) -> xr.Variable:
-    return lazy.add_up(parts)
+def _reduced(how: np.ufunc, places: list[list[int]], values: Any) -> Any:
+    return np.stack([how.reduce(values[each]) for each in places])
 
 
 def find(inputs: Inputs, by: By, members: list[Member], selection: Selection) -> Groups:

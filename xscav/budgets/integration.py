@@ -3,36 +3,21 @@
 import functools
 import math
 from collections import defaultdict
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from xscav import lazy
+from xscav.budgets.integrals import KIND, SERIES, WINDOW, Batch, Integrals, Series
 from xscav.budgets.periods import Timeline
 from xscav.errors import InputError, warn
 from xscav.fields.lookup import Inputs
 from xscav.frame import sphere
 
-_PERIOD, WINDOW = "_period", "_window"
+_PERIOD = "_period"
 _MOST_BLOCKS = 400  # of periods; each is computed apart from the others
-
-
-@dataclass(frozen=True, eq=False)
-class Series:
-    values: xr.Variable  # for each square metre
-    ends_interval: bool = False
-
-
-class Integral(NamedTuple):
-    """Each along `time` (the periods), `region`, and any dimension that is neither space nor time."""
-
-    total: xr.Variable  # NaN if nothing at all is known
-    seconds: xr.Variable  # for which any of the region is known
-    coverage: xr.Variable  # the share of its area and time that is known
-    course: tuple[xr.Variable, ...] = ()  # of a region's sum in each window: its greatest, its rises and its falls
 
 
 class _Spans(NamedTuple):
@@ -86,14 +71,12 @@ class Domain:
 
     def over_time(self, sums: xr.Variable, *, ends_interval: bool) -> xr.Variable:
         """What `sum_with` gave, integrated over each period."""
-        padded = lazy.stack([sums, xr.Variable((), 1.0), xr.Variable((), 1.0)], "_kind").set_dims(
-            ("_series", "_kind", *sums.dims)
+        padded = lazy.stack([sums, xr.Variable((), 1.0), xr.Variable((), 1.0)], KIND).set_dims(
+            (SERIES, KIND, *sums.dims)
         )
-        return self._over_time(padded.transpose("_kind", "_series", "region", ...), [ends_interval]).isel(
-            _kind=0, _series=0
-        )
+        return self._over_time(padded.transpose(KIND, SERIES, "region", ...), [ends_interval]).isel(_kind=0, _series=0)
 
-    def integrate(self, series: Sequence[Series]) -> list[Integral]:
+    def integrate(self, series: Sequence[Series]) -> Integrals:
         """Series with the same extra dimensions are summed in one task, so each chunk's inputs are read once."""
         grid, time = lazy.merged_dims(*(each.values for each in series), self.area), self.inputs.time.dim
         space = self._space(grid)
@@ -101,17 +84,16 @@ class Domain:
         for n, each in enumerate(series):
             own = (*each.values.dims, *self.area.dims, *self.masks.dims)
             groups[tuple(dim for dim in grid if dim in own and dim not in (*space, time))].append(n)
-        found: dict[int, Integral] = {}
+        batches = []
         for extra, members in groups.items():
             sums = self._over_space([series[n].values for n in members], extra, space)
             both = self._over_time(sums, [series[n].ends_interval for n in members])
             parts = (sums[..., self.clock.steps(window)] for window in self.clock.windows)
-            courses = [lazy.apply(_course, part, drop=sums.dims[-1:], whole=("_kind",)) for part in parts]
-            course = lazy.stack(courses, WINDOW)
-            for place, n in enumerate(members):
-                lines = [each.isel(_kind=k, _series=place) for each in (both, course) for k in range(3)]
-                found[n] = Integral(lines[0], lines[1], lines[2], tuple(lines[3:]))
-        return [found[n] for n in range(len(series))]
+            courses = [lazy.apply(_course, part, drop=sums.dims[-1:], whole=(KIND,)) for part in parts]
+            batches.append(
+                Batch([series[n] for n in members], both, lazy.stack(courses, WINDOW).transpose(KIND, SERIES, ...))
+            )
+        return Integrals(batches)
 
     def _over_space(self, values: list[xr.Variable], extra: lazy.Dims, space: lazy.Dims) -> xr.Variable:
         """(sum, known area, whole area) along `_kind`, for each series, region and time."""
@@ -125,7 +107,7 @@ class Domain:
             dims=dims,
             whole=("region",),
             summed=space,
-            new={"_kind": 3, "_series": len(values)},
+            new={KIND: 3, SERIES: len(values)},
             dtype=float,
         )
 
@@ -141,11 +123,11 @@ class Domain:
                 self.clock.durations[periods],
             )
             task = functools.partial(_time_sums, spans, ending, self.names)
-            whole = ("_kind", "_series", "region")
+            whole = (KIND, SERIES, "region")
             blocks.append(
                 lazy.apply(task, sums.isel({time: steps}), whole=whole, drop=(time,), new={_PERIOD: len(periods)})
             )
-        joined = xr.Variable.concat(blocks, _PERIOD).transpose("_kind", "_series", "region", ..., _PERIOD)
+        joined = xr.Variable.concat(blocks, _PERIOD).transpose(KIND, SERIES, "region", ..., _PERIOD)
         return xr.Variable((*joined.dims[:-1], "time"), joined.data)
 
 
@@ -168,22 +150,34 @@ def _area_sums(count: int, space_axes: int, masks: Any, area: Any, *arrays: Any)
         own = array.shape[: len(lead)]
         return np.broadcast_to(array, own + cells).reshape(*own, math.prod(cells))
 
-    area = flat(area).astype(float)
-    masks = flat(masks)
+    area, masks = np.nan_to_num(flat(area).astype(float)), flat(masks)  # a cell without an area is outside the domain
     out = np.empty((3, count, *lead))
-    for region in range(lead[0]):
-        weights = np.nan_to_num(area[0]) * masks[region]  # a cell without an area is outside the domain
-        out[2, :, region] = whole = weights.sum(axis=-1)
-        for n, values in enumerate(map(flat, arrays[:count])):
-            total, known = _dot(values[0], weights), whole
-            if np.isnan(total).any():
-                present = ~np.isnan(values[0])
-                total, known = (
-                    _dot(np.where(present, values[0], 0), weights),
-                    _dot(present, weights),
-                )
-            out[0, n, region], out[1, n, region] = total, known
+    if lead[0] > 1 and area.size == area.shape[-1] and masks.size == lead[0] * area.size:
+        summed = _in_fixed_regions(masks.reshape(lead[0], -1), area.ravel())
+    else:
+        summed = functools.partial(_in_each_region, masks, area)
+    out[2] = whole = summed(np.ones_like(area))
+    for n, values in enumerate(map(flat, arrays[:count])):
+        out[0, n], out[1, n] = (total := summed(values)), whole
+        if np.isnan(total).any():
+            present = ~np.isnan(values)
+            out[0, n], out[1, n] = summed(np.where(present, values, 0)), summed(present)
     return out.reshape(*out.shape, *(1,) * space_axes)
+
+
+def _in_each_region(masks: Any, area: Any, values: Any) -> Any:
+    return np.stack([_dot(values[0], area[0] * mask) for mask in masks])
+
+
+def _in_fixed_regions(masks: Any, area: Any) -> Callable[[Any], Any]:
+    """A region holds few of the cells, so the cost follows the cells and not the regions."""
+    from scipy import sparse  # slow to import
+
+    regions, cells = np.nonzero(masks)
+    weights = sparse.csr_array((masks[regions, cells] * area[cells], (regions, cells)), masks.shape)
+    return lambda values: (weights @ values.reshape(-1, len(area)).T.astype(float, "C")).reshape(
+        -1, *values.shape[1:-1]
+    )
 
 
 def _time_sums(spans: _Spans, ending: Any, names: list[Any], sums: Any) -> Any:

@@ -31,6 +31,7 @@ class Layers:
         self._release = None if release is None else quantities.scalar(release, "1", "release", 0, 1)
         self._reaches = functools.cache(self._reach)
         self.is_slab = inputs.vertical.level is None  # the air is one well-mixed layer
+        self._weights: dict[Any, xr.Variable] = {}  # lazy ones, by their factors' names
         self.landing = functools.cache(self._landing)
         self._shares = functools.cache(self._shares_of_flux)
 
@@ -91,7 +92,13 @@ class Layers:
         kind = lazy.leading_dtype(depth, *factors)
         if self.is_slab:
             return lazy.apply(_product, depth, *(near_ground(self._inputs, each) for each in factors), dtype=kind)
-        return self._inputs.vertical.in_column(_column_sum, depth, *factors, drop=True, dtype=kind)
+        mass, *rates = factors
+        key = tuple(each.data.name if each.chunks is not None else None for each in (depth, *rates))
+        # The species of a mode share it, and a sum of two factors is far quicker than one of three.
+        if (weight := self._weights.get(key)) is None:
+            weight = lazy.apply(_product, depth, *rates) if rates else depth
+            self._weights |= {key: weight} if None not in key else {}
+        return self._inputs.vertical.in_column(_column_sum, depth, weight, mass, drop=True, dtype=kind)
 
     def exposed(self, concentration: xr.Variable) -> xr.Variable:
         """The concentration that the wet rates meet."""
@@ -138,8 +145,8 @@ def _product(*factors: Any) -> Any:
     return functools.reduce(np.multiply, factors)
 
 
-def _column_sum(depth: Any, *factors: Any) -> Any:
-    total = np.einsum(",".join(["k..."] * (1 + len(factors))) + "->...", depth, *factors)
+def _column_sum(depth: Any, weight: Any, mass: Any) -> Any:
+    total = np.einsum("k...,k...->...", weight, mass)
     if np.isnan(total).any():  # a missing value does not count where there is no air, or where nothing can land
-        total = np.where(depth == 0, 0, _product(depth, *factors)).sum(axis=0)
+        total = np.where(depth == 0, 0, weight * mass).sum(axis=0)
     return total

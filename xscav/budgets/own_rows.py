@@ -4,7 +4,7 @@ import fnmatch
 
 from xscav.budgets import own_deposition
 from xscav.budgets.groups import Member
-from xscav.budgets.integration import Series
+from xscav.budgets.integrals import Series
 from xscav.budgets.own_deposition import OwnFlux
 from xscav.errors import InputError, one_of
 from xscav.fields.aerosol import catalogue, inventory

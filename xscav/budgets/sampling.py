@@ -1,13 +1,14 @@
 """Warn where the output's times cannot carry a wet budget. docs/validation.md has the runs behind the figures."""
 
 import functools
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from xscav import lazy
-from xscav.budgets.integration import WINDOW, Integral
+from xscav.budgets.integrals import WINDOW, Integrals, Series
 from xscav.budgets.periods import Timeline
 from xscav.budgets.removal import Removal
 from xscav.fields.aerosol.inventory import Aerosol
@@ -48,25 +49,28 @@ def _judge_means(of_the_host: bool, lengths: Any) -> Verdict:
     return Verdict(note=f"{said}, which spread showers into a steady drizzle that scavenges more")
 
 
-def check_pace(removal: Removal, table: list[list[dict[str, Integral]]], clock: Timeline) -> xr.Variable:
+def check_pace(
+    removal: Removal, line: Callable[[str], list[list[Series | None]]], clock: Timeline, integrals: Integrals
+) -> xr.Variable:
     """For each period, a verdict on whether the host's concentrations can have sustained our wet removal."""
-    names, rows = [], []
-    for case, row in zip(removal.options.cases, table, strict=True) if not removal.inputs.time.holds_means else ():
-        for species, cell in zip(removal.species, row, strict=True):
-            if "burden" in cell and _of_the_host(removal, species):
-                wet = lazy.add_up([cell[name].total for name in removal.options.wet_processes])
-                is_its_own = xr.Variable((), float(removal.options.emulate == case.in_cloud.name == "cmaq"))
-                names.append(species.name)
-                rows.append([is_its_own, wet, cell["burden"].total, *cell["burden"].course])
-    if not rows:
+    options, names = removal.options, [each.name for each in removal.species]
+    judged = [_of_the_host(removal, each) for each in removal.species]
+    burdens = [
+        [each if is_judged else None for each, is_judged in zip(row, judged, strict=True)] for row in line("burden")
+    ]
+    if removal.inputs.time.holds_means or not any(burdens[0]):
         return xr.Variable((), 0.0)
-    is_its_own, wet, held, *course = (lazy.stack(column, "_species") for column in zip(*rows, strict=True))
+    is_its_own = xr.Variable(
+        "scheme", [float(options.emulate == case.in_cloud.name == "cmaq") for case in options.cases]
+    )
+    wet = lazy.add_up([integrals.table(line(name)).total for name in options.wet_processes])
+    held, course = integrals.table(burdens).total, integrals.courses(burdens)
     step = removal.inputs.time.each(time_axis.lengths).max()
     judge, found = verdicts.FirstDoubt(functools.partial(_judge_pace, names)), []
     for n, window in enumerate(clock.windows):
         sums = [each.isel(time=window).sum("time") for each in (wet, held)]
         parts = (step, is_its_own, *sums, *(each.isel({WINDOW: n}) for each in course))
-        verdict = verdicts.reach(removal.inputs.assume, judge, *parts, first=("_species",))
+        verdict = verdicts.reach(removal.inputs.assume, judge, *parts, first=("species",))
         found.append(verdict.set_dims({"time": window.stop - window.start}))
     joined: xr.Variable = xr.Variable.concat(found, "time")
     return joined

@@ -2,7 +2,7 @@
 
 import functools
 import itertools
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -12,7 +12,7 @@ from xscav import lazy
 from xscav.budgets import deposition, groups, own_deposition, own_rows, periods, sulfur_terms
 from xscav.budgets.deposition import DRY_PARTS
 from xscav.budgets.groups import Groups
-from xscav.budgets.integration import Integral, Series
+from xscav.budgets.integrals import Integral, Integrals, Series
 from xscav.budgets.options import Case, Options
 from xscav.budgets.own_rows import Row
 from xscav.budgets.periods import Timeline
@@ -56,8 +56,14 @@ class Table(NamedTuple):
         cells = [*itertools.chain(*self.rows), self.others]
         return list(dict.fromkeys(series for cell in cells for series in cell.values()))  # cases share some
 
-    def integrated(self, integrals: Mapping[Series, Integral]) -> list[list[dict[str, Integral]]]:
-        return [[{name: integrals[series] for name, series in cell.items()} for cell in row] for row in self.rows]
+    def line(self, name: str) -> list[list[Series | None]]:
+        return [[cell.get(name) for cell in row] for row in self.rows]
+
+    def integrated(self, integrals: Integrals) -> dict[str, Integral]:
+        """By line, along `scheme` and `species`. A mechanism that a species lacks removes nothing; the rest is NaN."""
+        names = dict.fromkeys(name for row in self.rows for cell in row for name in cell)
+        is_unknown = {name: name == "burden" or "model_" in name for name in names}
+        return {name: integrals.table(self.line(name), np.nan if is_unknown[name] else 0) for name in names}
 
     def only(self, *names: str) -> "Table":
         rows = [[{name: cell[name] for name in names if name in cell} for cell in row] for row in self.rows]

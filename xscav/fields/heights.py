@@ -5,14 +5,18 @@ few variables that give them. It follows selections and arithmetic, and is never
 """
 
 import contextlib
-from typing import Any
+from collections.abc import Hashable
+from typing import Any, TypeVar
 
+import numpy as np
 import xarray as xr
 
 from xscav.errors import InputError
 from xscav.fields.derived import inputs_of
 from xscav.fields.lookup import Inputs
 from xscav.models import marks
+
+Result = TypeVar("Result", xr.DataArray, xr.Dataset)
 
 KEY = "xscav_heights"
 _OF_THE_COLUMN = (
@@ -22,8 +26,8 @@ _OF_THE_COLUMN = (
 
 
 class Origin:
-    def __init__(self, ds: xr.Dataset | None = None, model: Any = None) -> None:
-        self.ds, self.model = ds, model
+    def __init__(self, ds: xr.Dataset | None = None, model: Any = None, level: Hashable | None = None) -> None:
+        self.ds, self.model, self.level = ds, model, level
 
     def __deepcopy__(self, memo: Any) -> "Origin":
         return self
@@ -45,9 +49,17 @@ def origin(inputs: Inputs) -> Origin:
     ds = inputs.ds.drop_vars([name for name in large if repr(name) not in labels])
     if "model" not in inputs.keywords:
         ds = ds.assign_attrs({marks.MODEL: inputs.profile.name})
-    return Origin(ds, inputs.keywords.get("model"))
+    return Origin(ds, inputs.keywords.get("model"), inputs.axis.level)
 
 
 def of_result(result: xr.DataArray | xr.Dataset) -> Origin:
     found: Origin = next((each.encoding[KEY] for each in result.coords.values() if KEY in each.encoding), Origin())
     return found
+
+
+def with_marked_levels(result: Result) -> Result:
+    """Data that xarray opened may have no coordinate along its levels, by which they would be known."""
+    level = of_result(result).level
+    if level not in result.dims or level in result.coords:
+        return result
+    return result.assign_coords({level: (level, np.arange(result.sizes[level]), {"axis": "Z", "long_name": "level"})})

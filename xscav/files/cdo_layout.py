@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xscav.fields import heights
 from xscav.frame import cells, levels, mappings, times
 from xscav.physics.constants import MICROMETRE
 
@@ -16,7 +17,7 @@ _SPLIT = ("species", "diameter", "median", "density", "scheme", "quantile", "lan
 
 
 def arranged(ds: xr.Dataset) -> xr.Dataset:
-    ds = _with_time(ds)
+    ds = _with_time(heights.with_marked_levels(ds))
     time = next((dim for dim in ds.dims if dim in ds.coords and times.is_time(ds.variables[dim])), None)
     bounds = {each.attrs.get("bounds") for each in ds.variables.values()}
     fields = [name for name in ds.data_vars if name not in bounds and not mappings.is_mapping(ds[name])]
@@ -43,8 +44,9 @@ def arranged(ds: xr.Dataset) -> xr.Dataset:
 def _with_time(ds: xr.Dataset) -> xr.Dataset:
     """A sum over the whole run gets that as its one time, so that CDO can join the files of several runs."""
     dated = [name for name, each in ds.coords.items() if times.is_time(each.variable) and "bnds" not in each.dims]
-    if any(ds[name].ndim for name in dated):
-        return ds
+    if along := [name for name in dated if ds[name].ndim == 1]:
+        (dim,) = ds[along[0]].dims
+        return ds if dim in dated else ds.drop_vars(along).assign_coords({dim: ds.variables[along[0]].compute()})
     if dated:
         ends = ds.get("time_bnds")
         ds = ds.expand_dims(dated[0])

@@ -55,7 +55,7 @@ def conforming(result: xr.Dataset) -> xr.Dataset:
 def _with_horizontal_axes(ds: xr.Dataset) -> xr.Dataset:
     """CF wants only Y and X after time and level. So a projected grid gets those axes, and any other goes first."""
     fullest = max((variable.dims for variable in ds.data_vars.variables.values()), key=len, default=())
-    bare = list(itertools.takewhile(lambda dim: dim not in ds.coords, fullest[::-1]))
+    bare = list(itertools.takewhile(lambda dim: dim not in ds.coords or dim == "station", fullest[::-1]))
     if len(bare) == len(fullest) or not bare or "layout" in ds.attrs:
         return ds
     spacing = np.atleast_1d(ds.attrs.get("grid_spacing", ()))

@@ -6,13 +6,13 @@ import xarray as xr
 
 from xscav.frame import cells, mappings
 from xscav.frame.projections import GEOGRAPHIC, Projection
+from xscav.physics.constants import EARTH_RADIUS
 
 
 def placed(ds: xr.Dataset) -> xr.Dataset:
     """Every field on the grid names the mapping. One that the cells no longer lie on is dropped."""
-    held = [name for name, each in ds.variables.items() if mappings.is_mapping(each)]
-    ds, plane = ds.copy(), set[Hashable]()
-    if held and (stated := mappings.stated(ds)):
+    ds, plane = _said_to_be_regular(ds).copy(), set[Hashable]()
+    if any(map(mappings.is_mapping, ds.variables.values())) and (stated := mappings.stated(ds)):
         name, projection = stated
         ds, plane = _with_axes(ds, projection)
         if not plane and name in ds.coords:
@@ -27,6 +27,20 @@ def placed(ds: xr.Dataset) -> xr.Dataset:
         elif str(each.attrs.get("grid_mapping")).split(":")[0] not in ds.variables:
             each.attrs.pop("grid_mapping", None)
     return ds
+
+
+def _said_to_be_regular(ds: xr.Dataset) -> xr.Dataset:
+    """GFS repeats its axes for every cell, and GDAL then takes the grid for a swath, unless a mapping says otherwise."""
+    north = cells.geographic(ds, "latitude")
+    if north is None or north.ndim != 1 or any(map(mappings.is_mapping, ds.variables.values())):
+        return ds
+    repeated = cells.geographic(ds.drop_vars([north.name]), "latitude")
+    is_repeated = repeated is not None and repeated.ndim == 2 and mappings.NAME not in ds.variables
+    return (
+        ds.assign_coords({mappings.NAME: ((), 0, {"grid_mapping_name": GEOGRAPHIC, "earth_radius": EARTH_RADIUS})})
+        if is_repeated
+        else ds
+    )
 
 
 def _with_axes(ds: xr.Dataset, projection: Projection) -> tuple[xr.Dataset, set[Hashable]]:

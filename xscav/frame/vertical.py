@@ -39,6 +39,8 @@ class Vertical:
         if not self.spans(variable):
             return variable
         level = self.require("Finding the lowest level")
+        if isinstance(self.upward, xr.Variable) and len(variable.chunksizes.get(level, ())) == 1:
+            return self.in_column(_first, variable, drop=True, dtype=variable.dtype)  # one task in place of three
         return _either(self.upward, variable.isel({level: 0}), variable.isel({level: -1}))
 
     def layer_ends(self, on_edges: xr.Variable) -> tuple[xr.Variable, xr.Variable]:
@@ -82,6 +84,10 @@ class Vertical:
         kind = lazy.leading_dtype(*variables) if dtype is None else dtype
         arrays = (_flag(self.upward), levels, *variables)
         return lazy.apply(task, *arrays, dims=dims, whole=(level,), drop=(level,) * drop, new=new, dtype=kind)
+
+
+def _first(values: Any) -> Any:
+    return values[0].copy()  # a view would keep the whole chunk in memory
 
 
 def _flag(direction: Direction) -> xr.Variable:

@@ -1,6 +1,7 @@
 """Sum a size-resolved formula over single sizes or lognormal modes, which may differ from cell to cell."""
 
 import functools
+import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -11,9 +12,12 @@ import numpy as np
 from xscav.kernels import loops
 from xscav.kernels.loops import Array, Formula
 from xscav.physics.air import lognormal
+from xscav.physics.constants import MICROMETRE
 
 SLAB = 2**18  # cells at a time: temporaries stay small, and threads seldom wait for the GIL between kernels
 _FAR = 100.0  # ln d beyond any mode
+_LEAST_WIDTHS = (0.4,)  # of the modes that each lattice of sizes resolves
+_LATTICE_REACH = 40.0  # ln d in um
 
 
 class Sizes(NamedTuple):
@@ -74,6 +78,13 @@ def select(share: Array, slab: slice, *, sparse_below: float) -> tuple[Array, An
     return chosen + slab.start, chosen
 
 
+def active_runs(share: Array, grain: int = 8192) -> list[slice]:
+    """The stretches of a row of cells outside which none has a share."""
+    active = np.logical_or.reduceat(share != 0, np.arange(0, len(share), grain))
+    ends = grain * np.flatnonzero(np.diff(np.r_[False, active, False]))
+    return [slice(start, stop) for start, stop in ends.reshape(-1, 2)]
+
+
 @dataclass(frozen=True)
 class SizeResolved:
     """`value(size_terms(diameter, density, constants), cell, constants)`, and how to integrate it over a mode."""
@@ -85,11 +96,48 @@ class SizeResolved:
     nodes_per_panel: int = 24
     needs_float64: bool = False  # for the size terms
     compiled: bool = True  # False for a user's function, which NumPy runs
+    on_lattice: bool = False  # the value is smooth between its breaks, and does not depend on the density
 
     def add_to(
         self, out: Array, places: Array, share: Array, sizes: Sizes, cells: Any, constants: Any, rows: slice | Array
     ) -> None:
         """Add `share` times the value to out[:, :, places]. `rows` picks those places from sizes that vary."""
+        if self.on_lattice and sizes.width is not None and sizes.diameter.ndim > 1 and out.shape[1] == 1:
+            picked = sizes.at_cells(rows)
+            left = self._add_on_lattices(out, places, share, picked, cells, constants)
+            if len(left):
+                rest = (share[left], picked, _taken(cells, left), constants, left)
+                self._add_by_nodes(out, places[left], *rest)
+        else:
+            self._add_by_nodes(out, places, share, sizes, cells, constants, rows)
+
+    def _add_on_lattices(
+        self, out: Array, places: Array, share: Array, modes: Sizes, cells: Any, constants: Any
+    ) -> Array:
+        """Modes that differ by cell, summed over sizes that do not, so that the size terms are worked out once.
+
+        It gives back the cells whose modes are too narrow for that, or missing.
+        """
+        width = np.broadcast_to(np.reshape(modes.width, -1), places.shape)
+        centre = np.log(modes.diameter[0] / MICROMETRE)
+        left = np.ones(len(places), bool)
+        for least in _LEAST_WIDTHS:
+            if not (taken := left & (width >= least) & np.isfinite(centre)).any():
+                continue
+            left, own = left & ~taken, slice(None) if taken.all() else np.flatnonzero(taken)
+            logs, weights = _lattice(self.breaks, least)
+            reach = lognormal.REACH * width[own]
+            near = (logs >= (centre[own] - reach).min()) & (logs <= (centre[own] + reach).max())
+            diameter = np.clip(MICROMETRE * np.exp(logs[near]), *self.limits)
+            nodes = (logs[near], weights[near], self.size_terms(diameter, np.ones_like(diameter), constants))
+            rows = (centre[own][None], 1 / width[own][None])
+            loops.accumulate(_formulas(self.size_terms, self.value).lattice, out, places=places[own], share=share[own],
+                nodes=nodes, rows=rows, cells=_taken(cells, own), constants=constants, dtype=out.dtype)  # fmt: skip
+        return np.flatnonzero(left)
+
+    def _add_by_nodes(
+        self, out: Array, places: Array, share: Array, sizes: Sizes, cells: Any, constants: Any, rows: slice | Array
+    ) -> None:
         formulas = _formulas(self.size_terms, self.value)
         if sizes.diameter.ndim == 1:
             formula, nodes, by_row, dtype = formulas.fixed, self.fixed_nodes(sizes, constants), (), out.dtype
@@ -137,6 +185,20 @@ def panels(breaks: tuple[float, ...], nodes: int) -> tuple[Array, ...]:
     )
 
 
+@functools.cache
+def _lattice(breaks: tuple[float, ...], least_width: float) -> tuple[Array, Array]:
+    """(ln d in um, weights): Gauss-Legendre rules of a few widths each, which end at the breaks."""
+    ends = np.array([-_LATTICE_REACH, *np.log(np.array(sorted(breaks)) / MICROMETRE), _LATTICE_REACH])
+    pieces = (np.linspace(a, b, int(np.ceil((b - a) / (2.5 * least_width))) + 1) for a, b in itertools.pairwise(ends))
+    edges = np.unique(np.concatenate(list(pieces)))
+    (abscissa, weight), half = _gauss_legendre(8), np.diff(edges)[:, None] / 2
+    return (edges[:-1, None] + half * (1 + abscissa)).ravel(), (half * weight).ravel()
+
+
+def _taken(cells: Any, places: slice | Array) -> Any:
+    return loops.tree_map(lambda each: each[places] if np.ndim(each) else each, cells)
+
+
 _gauss_legendre = functools.cache(np.polynomial.legendre.leggauss)
 
 
@@ -144,11 +206,12 @@ class _Formulas(NamedTuple):
     fixed: Formula
     varying: Formula
     varying_mode: Formula
+    lattice: Formula
 
 
 @functools.lru_cache(maxsize=256)
 def _formulas(size_terms: Formula, value: Formula) -> _Formulas:
-    """The three ways to feed a formula its sizes, in the form that `loops.accumulate` takes."""
+    """The four ways to feed a formula its sizes, in the form that `loops.accumulate` takes."""
 
     def fixed(node: Any, row: Any, cell: Any, constants: Any) -> Any:
         return node[0], value(node[1], cell, constants)
@@ -163,4 +226,9 @@ def _formulas(size_terms: Formula, value: Formula) -> _Formulas:
         diameter, weight = lognormal.quadrature_node(row[0], row[2], node[0], node[1], node[2], node[3])
         return weight, at_size(diameter, row[1], cell, constants[0], constants[1])
 
-    return _Formulas(fixed, varying, varying_mode)
+    def lattice(node: Any, row: Any, cell: Any, constants: Any) -> Any:
+        deviation = (node[0] - row[0]) * row[1]
+        weight = np.where(np.abs(deviation) > lognormal.REACH, 0, node[1] * row[1] * lognormal.bell(deviation))
+        return weight, value(node[2], cell, constants)
+
+    return _Formulas(fixed, varying, varying_mode, lattice)

@@ -50,6 +50,7 @@ class WetScheme:
             tuple({*self.breaks, *limits}),
             needs_float64=self.needs_float64,
             compiled=self.compiled,
+            on_lattice=self.compiled and not self.uses_density,
         )
 
 
@@ -96,19 +97,32 @@ def _is_simple(phase: Phase) -> bool:
 
 
 def _write_at_once(out: Array, chunk: Chunk, phases: Sequence[Phase], exposure: Sequence[Any]) -> None:
-    first, last = phases[0].scheme, phases[-1].scheme  # a lone phase is paired with itself, at a rate of zero
-    cell_terms, value = _paired(first.cell_terms, first.coefficient, last.cell_terms, last.coefficient)
-    pair = (phases[0], phases[-1])
-    nodes = tuple(each.scheme.over_sizes.fixed_nodes(each.sizes, each.scheme.constants)[1] for each in pair)
-    constants = tuple((each.scheme.least_rate, each.scheme.constants) for each in pair)
+    sizes = [each.scheme.over_sizes.fixed_nodes(each.sizes, each.scheme.constants)[1] for each in phases]
     for slab in chunk.slabs():
-        rates = [phase.rate[slab] for phase in phases] + [0.0] * (2 - len(phases))
-        if not any(np.any(rate != 0) for rate in rates):  # as most of the air above the clouds is
-            out[:, slab] = 0
+        if not (falling := [n for n, phase in enumerate(phases) if np.any(phase.rate[slab] != 0)]):
+            out[:, slab] = 0  # as most of the air above the clouds is
             continue
-        exposed = (each[slab] if np.ndim(each) else each for each in exposure)
-        cells = loops.evaluate(cell_terms, *rates, *exposed, dtype=out.dtype, constants=constants)
-        loops.outer(value, out, slab, nodes, cells, constants)
+        schemes = [phases[n].scheme for n in falling]
+        formulas = [formula for each in schemes for formula in (each.cell_terms, each.coefficient)]
+        cell_terms, value = _paired(*formulas) if len(falling) == 2 else _alone(*formulas)
+        constants = tuple((each.least_rate, each.constants) for each in schemes)
+        fields = [*(phases[n].rate[slab] for n in falling), *(e[slab] if np.ndim(e) else e for e in exposure)]
+        cells = loops.evaluate(cell_terms, *fields, dtype=out.dtype, constants=constants)
+        loops.outer(value, out, slab, tuple(sizes[n] for n in falling), cells, constants)
+
+
+@functools.cache
+def _alone(terms: Formula, coefficient: Formula) -> tuple[Formula, Formula]:
+    """The cell terms and the value where only one phase falls, which halves the work."""
+
+    def cell_terms(rate: Real, wet_fraction: Real, exposed: Real, own: Any) -> Any:
+        share, local = _wet_part(rate, wet_fraction, exposed, own[0])
+        return share, terms(local, own[1])
+
+    def value(node: Any, cell: Any, constants: Any) -> Real:
+        return np.where(cell[0] == 0, 0, cell[0] * coefficient(node[0], cell[1], constants[0][1]))
+
+    return cell_terms, value
 
 
 @functools.cache

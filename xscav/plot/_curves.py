@@ -251,10 +251,12 @@ def _processes(
 
 
 def _by_period(budget: xr.Dataset, names: list[str], ax: Axes | None, look: draw.Look, *, scaled: bool) -> Figure:
+    notes = []
     if cells := [dim for dim in data.horizontal_dims(budget[names[0]]) if dim != "bnds"]:
-        raise InputError(
-            f"time_series draws periods for places or regions, not along {cells[0]!r}. Use at() or budget()."
-        )
+        notes = [f"{'area-weighted' if 'cell_area' in budget.coords else 'unweighted'} mean over the cells"]
+        area = budget.coords.get("cell_area", xr.DataArray(1.0)).fillna(0).reset_coords(drop=True)
+        lines = [name for name, each in budget.items() if set(cells) <= set(each.dims)]
+        budget = budget.assign(budget[lines].weighted(area).mean(cells, keep_attrs=True)).drop_dims(cells)
     budget = budget.squeeze([dim for dim, size in budget.sizes.items() if size == 1 and dim != "time"])
     bounds = budget["time_bnds"].transpose("time", ...).to_numpy()
     # Each period is a level stretch; a third point breaks the line if the next does not follow at once.
@@ -281,7 +283,7 @@ def _by_period(budget: xr.Dataset, names: list[str], ax: Axes | None, look: draw
         f"{'mean' if conversion.is_rate(budget[names[0]]) else 'mass'} in each period ({unit})",
     )
     shaded = ["shaded: only part of the period or area is counted"] * bool(partial.any())
-    return canvas.finish(*words.title("Deposition by process", budget, shaded, dated=False))
+    return canvas.finish(*words.title("Deposition by process", budget, notes + shaded, dated=False))
 
 
 def _positions(stamps: np.ndarray, first: Any) -> np.ndarray:

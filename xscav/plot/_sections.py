@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from xscav.errors import InputError
+from xscav.fields.heights import with_marked_levels
 from xscav.frame import levels, sphere, vertical
 from xscav.operators.conversion import Units
 from xscav.plot import _canvas as draw
@@ -67,6 +68,7 @@ def cross_section(
     """
     look = draw.Look(title, cmap, vmin, vmax)
     source = data.checked(field, "cross_section", units)
+    source = with_marked_levels(source)  # type: ignore[type-var]
     level = levels.marked(source)
     if level is None:
         raise InputError(

@@ -89,7 +89,9 @@ def to_si(value: Any, target: str, name: str) -> xr.DataArray:
     array = labelled(value, name, target)
     water = target in ("kg m-2 s-1", "kg m-2")
     scale, offset = unit_strings.conversion(units_of(array, target, name), target, name, water=water)
-    return (array.astype(float) * scale + offset).drop_attrs(deep=False).assign_attrs(units=target)
+    found = array.copy(deep=False, data=array.data.astype(float) * scale + offset)  # arithmetic on a DataArray is slow
+    found.attrs, found.encoding = {"units": target}, {}
+    return found
 
 
 def scalar(value: Any, target: str, name: str, low: float = -np.inf, high: float = np.inf) -> float:

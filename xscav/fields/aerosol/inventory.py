@@ -17,6 +17,7 @@ from xscav.fields.aerosol.catalogue import Entry
 from xscav.fields.aerosol.particles import Lognormal, Particles
 from xscav.fields.lookup import Inputs, Source
 from xscav.fields.vocabulary import DENSITY, DIAMETER, SHARE, SIGMA, Term
+from xscav.kernels import mixing
 from xscav.models import marks
 from xscav.models.profile import Table, applies
 from xscav.physics.air import hygroscopic, lognormal
@@ -298,18 +299,8 @@ def _mixture(inputs: Inputs, members: list[Entry]) -> Mixture:
     densities = [quantities.scalar(each["density"], "kg m-3", "density") for each in members]
     kappas = [quantities.scalar(each.get("hygroscopicity", 0), "1", "hygroscopicity") for each in members]
     masses = [concentration(inputs, each) for each in members]
-    stacked = lazy.apply(functools.partial(_mix, densities, kappas), *masses, new={"_part": 3})
+    stacked = lazy.apply(functools.partial(mixing.mixed, densities, kappas), *masses, new={"_part": 3})
     return stacked.isel(_part=0), stacked.isel(_part=1), stacked.isel(_part=2)
-
-
-def _mix(densities: list[float], kappas: list[float], *masses: Any) -> Any:
-    volumes = [mass / density + 1e-33 for mass, density in zip(masses, densities, strict=True)]  # never 0 / 0
-    volume = sum(volumes)
-    means = (
-        sum(part / volume * value for part, value in zip(volumes, values, strict=True))
-        for values in (densities, kappas)
-    )
-    return np.stack([volume, *means])
 
 
 def _from_number(

@@ -30,7 +30,12 @@ def quadrature_node(
     start = np.clip((lower - centre) / width, -REACH, REACH)
     half = (np.clip((upper - centre) / width, -REACH, REACH) - start) / 2
     deviation = start + half * (1 + abscissa)
-    return median * np.exp(width * deviation), half * weight * np.exp(-(deviation**2) / 2) / np.sqrt(2 * np.pi)
+    return median * np.exp(width * deviation), half * weight * bell(deviation)
+
+
+def bell(deviation: Real) -> Real:
+    """The share of a mode [1] in each width, at so many widths from its median."""
+    return np.exp(-(deviation**2) / 2) / np.sqrt(2 * np.pi)
 
 
 def share_above(diameter: Real, median: Real, width: Real) -> Real:

@@ -1,10 +1,23 @@
 """Removal by the cloud that CMAQ's meteorology resolves. SI, per m3. Levels run first, from the ground up."""
 
 import numpy as np
+from numpy.polynomial.polynomial import polyval
 
 from xscav.physics.constants import Real
 
 _LEAST_LIQUID = 5e-5  # kg kg-1
+
+
+def cleaned(before: Real, after: Real, depths: tuple[Real, ...], lateness: Real) -> Real:
+    """The mean over a step's equal parts of each one's depth times the concentration at its middle.
+
+    That is geometric between the step's ends, or linear if one is zero. `lateness` is the mean of each depth times
+    the share of the step that has passed.
+    """
+    half_step = np.exp((np.log(after) - np.log(before)) / (2 * len(depths)))
+    geometric = before * half_step * polyval(half_step * half_step, depths) / len(depths)
+    linear = before * polyval(1.0, depths) / len(depths) + (after - before) * lateness
+    return np.where((before > 0) & (after > 0), geometric, linear)
 
 
 def turnover(

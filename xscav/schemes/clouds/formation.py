@@ -1,6 +1,5 @@
 """In-cloud removal: activated fraction × the rate at which cloud particles are lost, in the cloudy share of a cell."""
 
-import functools
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
@@ -71,6 +70,7 @@ class Formation:
         if self.convective is not None:
             inputs.assume(f"convective cloud holds {rainout.CONVECTIVE_WATER * 1e3:g} g m-3 of condensate")
             self.convective = lazy.apply(rainout.convective_turnover, self.convective)
+        self._rates: dict[Any, tuple[xr.Variable, Any]] = {}  # with their fields, whose ids then stay theirs
         self._activated: dict[Population, xr.Variable] = {}
 
     def _ice_share(self) -> xr.Variable:
@@ -110,8 +110,15 @@ class Formation:
         self.inputs.assume(f"with no ice_fraction, {rainout.IN_ICE:g} of the mass in an ice cloud is in its crystals")
         return self.inputs.constant(rainout.IN_ICE)
 
+    def _rate(self, *fields: xr.Variable) -> xr.Variable:
+        """The species of a mode share theirs."""
+        key = tuple(id(each) if each.ndim or each.chunks is not None else float(each) for each in fields)
+        if key not in self._rates:
+            self._rates[key] = lazy.compiled(rainout.rate, *fields, dtype=self.turnover.dtype), fields
+        return self._rates[key][0]
+
     def sinks(self, aerosol: Bin) -> list[Sink]:
-        rate = functools.partial(lazy.compiled, rainout.rate, dtype=self.turnover.dtype)
+        rate = self._rate
         if aerosol.cloud_borne is None or self.convective is not None:
             inside = (self.in_droplets(aerosol), self.in_ice(aerosol), self.ice)
         if aerosol.cloud_borne is None:

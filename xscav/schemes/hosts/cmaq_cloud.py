@@ -16,6 +16,8 @@ from xscav.fields.aerosol.inventory import Bin
 from xscav.fields.derived.carried import excess
 from xscav.fields.lookup import Inputs
 from xscav.fields.provenance import Problems
+from xscav.kernels import loops
+from xscav.kernels.sizes import active_runs
 from xscav.physics.cloud import cmaq_convective, cmaq_resolved
 from xscav.physics.cloud.cmaq_convective import Sounding, Storm
 from xscav.schemes.sinks import AllBins, Sink
@@ -47,6 +49,8 @@ class CmaqCloud:
         resolved = total if convective is None else lazy.apply(excess, total, convective)
         state = [*waters, self.density, self.thickness]
         self.resolved = self._in_parts(_resolved, {_PART: _RESOLVED_PARTS}, resolved, state)
+        self.rate = lazy.apply(np.divide, self.resolved.mean(_PART, skipna=False), self.thickness)
+        self.lateness = lazy.apply(_lateness, self.resolved, drop=(_PART,))
         if convective is None:
             inputs.assume("the data has no convective_precipitation, so all precipitation is resolved")
             self.storms = None
@@ -72,18 +76,22 @@ class CmaqCloud:
         mass = lazy.add_up([each for each in (aerosol.concentration, aerosol.cloud_borne) if each is not None])
         ends = self._both_ends(mass)
         dims = (_PART, *(dim for dim in lazy.merged_dims(self.resolved, mass) if dim != _PART))
-        loss = lazy.apply(_resolved_loss, self.resolved, *ends, self.thickness, dims=dims, drop=(_PART,))
-        rate = lazy.apply(np.divide, self.resolved.mean(_PART, skipna=False), self.thickness)
-        sinks = [Sink("large_scale", mass, rate, loss, releases=False)]
+        loss = lazy.apply(_resolved_loss, self.resolved, self.lateness, *ends, self.thickness, dims=dims, drop=(_PART,))
+        sinks = [Sink("large_scale", mass, self.rate, loss, releases=False)]
         if self.storms is not None:
-            state = [
-                self.storms.isel({"_state": n, _PART: part}) for part in range(_CONVECTIVE_PARTS) for n in range(3)
-            ]
-            fields = (self.thickness, *ends, *self._both_ends(self.density), *state)
-            loss = self.inputs.vertical.in_column(_convective_loss, *fields)
-            rate = lazy.add_up(state[::3]) / (_CONVECTIVE_PARTS * self.density * self.thickness)
+            rate, weather = self._in_storms
+            loss = self.inputs.vertical.in_column(_convective_loss, self.thickness, *ends, *weather)
             sinks.append(Sink("convective", mass, rate, loss, releases=False))
         return sinks
+
+    @functools.cached_property
+    def _in_storms(self) -> tuple[xr.Variable, list[xr.Variable]]:
+        """What all species share: the mean rate, and the fields of `_convective_loss`."""
+        assert self.storms is not None
+        state = [self.storms.isel({"_state": n, _PART: part}) for part in range(_CONVECTIVE_PARTS) for n in range(3)]
+        rate = lazy.add_up(state[::3]) / (_CONVECTIVE_PARTS * self.density * self.thickness)
+        stormy = self.inputs.vertical.in_column(_any_storm, *state[::3], drop=True, dtype=bool)
+        return rate, [*self._both_ends(self.density), stormy, *state]
 
 
 def _middles(count: int) -> list[float]:
@@ -110,14 +118,19 @@ def _geometric(before: Any, after: Any, share: float) -> Any:
     return np.where((before > 0) & (after > 0), before ** (1 - share) * after**share, before + share * (after - before))
 
 
-def _resolved_loss(depths: Any, before: Any, after: Any, thickness: Any) -> Any:
-    before, after, thickness, first = np.broadcast_arrays(before[0], after[0], thickness[0], depths[0])
-    loss, acts = 0 * (before + after + first), np.broadcast_to(depths.any(axis=0), first.shape)
-    ends = before[acts], after[acts]
-    parts = zip(depths, _middles(len(depths)), strict=True)
-    cleaned = sum(np.broadcast_to(depth, acts.shape)[acts] * _geometric(*ends, share) for depth, share in parts)
-    loss[acts] = cleaned / (len(depths) * thickness[acts])
-    return loss
+def _lateness(depths: Any) -> Any:
+    return sum(depth * share for depth, share in zip(depths, _middles(len(depths)), strict=True)) / len(depths)
+
+
+def _resolved_loss(depths: Any, lateness: Any, before: Any, after: Any, thickness: Any) -> Any:
+    fields = np.broadcast_arrays(before[0], after[0], lateness[0], thickness[0], *depths)
+    before, after, lateness, thickness, *parts = (each.reshape(-1) for each in fields)
+    loss = (0 * (before + after)).astype(np.result_type(depths, before), copy=False)
+    for run in active_runs(lateness):  # most of the air is above the rain
+        cells = (before[run], after[run], tuple(each[run] for each in parts), lateness[run])
+        cleaned = loops.evaluate(cmaq_resolved.cleaned, *cells, dtype=loss.dtype)
+        np.divide(cleaned, thickness[run], out=loss[run], where=cleaned != 0)
+    return loss.reshape(fields[0].shape)
 
 
 def _storms(rain: Any, *ends: Any) -> Any:
@@ -133,8 +146,16 @@ def _storms(rain: Any, *ends: Any) -> Any:
     return out
 
 
-def _convective_loss(thickness: Any, before: Any, after: Any, air_before: Any, air_after: Any, *state: Any) -> Any:
-    loss, wet = np.zeros_like(after), functools.reduce(np.logical_or, (each.any(axis=0) for each in state[::3]))
+def _any_storm(*exposed: Any) -> Any:
+    return functools.reduce(np.logical_or, (each.any(axis=0) for each in exposed))
+
+
+def _convective_loss(
+    thickness: Any, before: Any, after: Any, air_before: Any, air_after: Any, stormy: Any, *state: Any
+) -> Any:
+    loss, wet = np.zeros_like(after), stormy[0]
+    if not wet.any():
+        return loss
     ratios = before[:, wet] / air_before[:, wet], after[:, wet] / air_after[:, wet]
     for part, share in enumerate(_middles(_CONVECTIVE_PARTS)):
         cloud = Storm(*(each[:, wet] for each in state[3 * part : 3 * part + 3]))
