@@ -127,18 +127,18 @@ def speed(folder, names=RUNS):
 
 
 def command(paths, name, *more):
-    """(seconds, peak bytes of its largest process)"""
+    """The peak bytes of its main process, on Linux. What the system tells a parent would count the parent's too."""
     settings = [each for key, value in RUNS[name][2].items() for each in ("--set", f"{key}={value}")]
-    began, quiet = time.perf_counter(), {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    run = subprocess.Popen([sys.executable, "-m", "xscav", "budget", *paths, *settings, *more], **quiet)
-    _, status, usage = os.wait4(run.pid, 0)
-    assert status == 0
-    return time.perf_counter() - began, usage.ru_maxrss * 1024
+    code = "from xscav.cli import main; main(standalone_mode=False); print(open('/proc/self/status').read())"
+    done = subprocess.run(
+        [sys.executable, "-c", code, "budget", *paths, *settings, *more], capture_output=True, check=True
+    )
+    return 1024 * int(done.stdout.split(b"VmHWM:")[1].split()[0])
 
 
 def memory(folder):
     for name in RUNS:
-        peaks = [command(tiled(name, folder, repeats), name)[1] / 1e9 for repeats in (1, 1, 10)][1:]
+        peaks = [command(tiled(name, folder, repeats), name) / 1e9 for repeats in (1, 10)]
         print(f"{name}: {peaks[0]:.2f} GB at the peak, and {peaks[1]:.2f} GB at ten times the steps", flush=True)
 
 

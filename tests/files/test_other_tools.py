@@ -55,7 +55,7 @@ def gdal_misses_by(path, variable, north, east):
 def test_gdal_places_each_cell_within_a_tenth_of_its_width(shared, tmp_path, name, select, layout):
     ds = opened(shared, name).isel(select)
     xscav.save(ds.scav.field("land_use", land_use="global"), tmp_path / "map.nc", layout=layout)
-    north, east = (ds.scav.field(axis).values for axis in ("latitude", "longitude"))
+    north, east = (each.values for each in xr.broadcast(*map(ds.scav.field, ("latitude", "longitude"))))
     assert gdal_misses_by(tmp_path / "map.nc", "land_use", north, (east + 180) % 360 - 180) < 0.1
     if layout == "cf":
         assert xr.load_dataarray(tmp_path / "map.nc").grid_mapping == "crs"

@@ -30,7 +30,7 @@ def placed(ds: xr.Dataset) -> xr.Dataset:
 
 
 def _said_to_be_regular(ds: xr.Dataset) -> xr.Dataset:
-    """GFS repeats its axes for every cell, and GDAL then takes the grid for a swath, unless a mapping says otherwise."""
+    """GFS repeats its axes for every cell. GDAL then takes it for a swath, unless a mapping says otherwise."""
     north = cells.geographic(ds, "latitude")
     if north is None or north.ndim != 1 or any(map(mappings.is_mapping, ds.variables.values())):
         return ds

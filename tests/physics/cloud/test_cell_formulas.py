@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
+from xscav.kernels import loops
 from xscav.kernels.loops import evaluate
-from xscav.physics.cloud import chaumerliac1987, drops, twomey1959, warm_rain
+from xscav.physics.cloud import chaumerliac1987, cmaq_resolved, drops, twomey1959, warm_rain
 from xscav.physics.sulfur import chemistry, oxidation
 
 RANGES = {
@@ -128,3 +129,12 @@ def test_a_missing_reactant_makes_no_sulfate(name, way):
     assert (results(name, way, so2=0.0)[:2] == 0).all()
     assert (results(name, way, h2o2=0.0)[0] == 0).all()
     assert (results(name, way, o3=-1e-12)[1] == 0).all()
+
+
+@pytest.mark.parametrize("ends", [(1e-39, 1e-9), (1e-9, 1e-44), (2e-9, 3e-9), (0, 1e-9), (1e-9, 0)])
+def test_cmaqs_step_in_float32_between_a_trace_and_a_plume(ends):
+    (before, after), depths, shares = np.array(ends, "f4"), np.arange(1.0, 13), (np.arange(12) + 0.5) / 12
+    a, b = float(before), float(after)
+    expected = np.mean(depths * (a ** (1 - shares) * b**shares if a and b else a + shares * (b - a)))
+    cells = (np.array([before]), np.array([after]), tuple(depths), tuple(depths[::-1]), np.mean(depths * shares))
+    np.testing.assert_allclose(loops.evaluate(cmaq_resolved.cleaned, *cells, dtype="f4"), expected, rtol=2e-5)

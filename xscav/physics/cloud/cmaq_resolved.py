@@ -6,16 +6,19 @@ from numpy.polynomial.polynomial import polyval
 from xscav.physics.constants import Real
 
 _LEAST_LIQUID = 5e-5  # kg kg-1
+_LIFT = 2.0**40  # models write traces of 1e-39, below the least float32 that the compiled logarithm takes
 
 
-def cleaned(before: Real, after: Real, depths: tuple[Real, ...], lateness: Real) -> Real:
+def cleaned(before: Real, after: Real, depths: tuple[Real, ...], backwards: tuple[Real, ...], lateness: Real) -> Real:
     """The mean over a step's equal parts of each one's depth times the concentration at its middle.
 
     That is geometric between the step's ends, or linear if one is zero. `lateness` is the mean of each depth times
-    the share of the step that has passed.
+    the share of the step that has passed, and `backwards` are the depths from the last to the first.
     """
-    half_step = np.exp((np.log(after) - np.log(before)) / (2 * len(depths)))
-    geometric = before * half_step * polyval(half_step * half_step, depths) / len(depths)
+    half_step = np.exp(-np.abs(np.log(_LIFT * after) - np.log(_LIFT * before)) / (2 * len(depths)))
+    step = half_step * half_step  # from the larger end, so that no power overflows
+    from_the_larger = np.where(after > before, after * polyval(step, backwards), before * polyval(step, depths))
+    geometric = half_step * from_the_larger / len(depths)
     linear = before * polyval(1.0, depths) / len(depths) + (after - before) * lateness
     return np.where((before > 0) & (after > 0), geometric, linear)
 

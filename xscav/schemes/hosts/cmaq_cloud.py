@@ -48,7 +48,8 @@ class CmaqCloud:
         waters = [inputs.get(name) if inputs.has(name) else inputs.constant(0) for name in _WATERS]
         resolved = total if convective is None else lazy.apply(excess, total, convective)
         state = [*waters, self.density, self.thickness]
-        self.resolved = self._in_parts(_resolved, {_PART: _RESOLVED_PARTS}, resolved, state)
+        by_parts = self._in_parts(_resolved, {_PART: _RESOLVED_PARTS}, resolved, state)
+        self.resolved = lazy.apply(np.ascontiguousarray, by_parts)  # once, and not for every species
         self.rate = lazy.apply(np.divide, self.resolved.mean(_PART, skipna=False), self.thickness)
         self.lateness = lazy.apply(_lateness, self.resolved, drop=(_PART,))
         if convective is None:
@@ -127,7 +128,8 @@ def _resolved_loss(depths: Any, lateness: Any, before: Any, after: Any, thicknes
     before, after, lateness, thickness, *parts = (each.reshape(-1) for each in fields)
     loss = (0 * (before + after)).astype(np.result_type(depths, before), copy=False)
     for run in active_runs(lateness):  # most of the air is above the rain
-        cells = (before[run], after[run], tuple(each[run] for each in parts), lateness[run])
+        own = tuple(each[run] for each in parts)
+        cells = (before[run], after[run], own, own[::-1], lateness[run])
         cleaned = loops.evaluate(cmaq_resolved.cleaned, *cells, dtype=loss.dtype)
         np.divide(cleaned, thickness[run], out=loss[run], where=cleaned != 0)
     return loss.reshape(fields[0].shape)
