@@ -45,6 +45,7 @@ class ScavAccessor:
     def _result(
         self, inputs: dict[str, Any], units: Units, make: Callable[..., Result], *more: Any, **named: Any
     ) -> Result:
+        conversion.check(units)
         fields = inputs_of(self._ds, inputs)
         return conversion.converted(make(fields, *more, **named), units, fields.time)
 

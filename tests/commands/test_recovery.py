@@ -175,3 +175,14 @@ def test_ctrl_c_ends_quietly(xscav_command, how):
         os.killpg(run.pid, signal.SIGINT)
         assert (run.communicate(timeout=60)[1].split(), run.returncode) == ([b"Aborted!"], 1)
     assert not list(Path().glob(".*"))
+
+
+def test_a_store_is_an_input_too(days):
+    xscav.save(xscav.open_model("day*", chunks={"time": 3}), "run.zarr")
+    vd = xscav.open_model("run.zarr").scav.dry_vd("1 um")
+    for name in ("run.zarr", "run.zarr/vd.nc"):
+        with pytest.raises(InputError, match="never written to"):
+            xscav.save(vd, name, overwrite=True)
+    next(each for each in Path("run.zarr/friction_velocity/c").rglob("*") if each.is_file()).unlink()
+    with pytest.raises(InputError, match="has changed"):  # Zarr reads a lost chunk as missing values
+        xscav.save(vd, "vd.nc")

@@ -1,8 +1,9 @@
 """The files that this process has read from: so that none is replaced, and so that a change to one is noticed."""
 
 import contextlib
+import itertools
 import os
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ Stamp = tuple[int, int, int]  # size, time of the last change, and number in its
 class Read(NamedTuple):
     path: str
     stamp: Stamp | None
+    thorough: bool = False
 
 
 class _Held(NamedTuple):
@@ -27,18 +29,25 @@ class _Held(NamedTuple):
 _read: dict[str, _Held] = {}
 
 
-def stamp(path: str | os.PathLike[str]) -> Stamp | None:
-    """None if there is no such file. A store's is that of all its files together."""
+def _files_in(store: str | os.PathLike[str]) -> Iterator[Path]:
+    for folder, inner, names in os.walk(store):
+        inner.sort()
+        yield from (Path(folder, name) for name in sorted(names))
+
+
+def stamp(path: str | os.PathLike[str], *, thorough: bool = False) -> Stamp | None:
+    """None if there is no such file. A store's is that of its files together: the first thousand, unless `thorough`."""
     try:
         own = Path(path).stat()
-        parts = [each.stat() for each in Path(path).rglob("*") if each.is_file()] if Path(path).is_dir() else [own]
+        files = itertools.islice(_files_in(path), None if thorough else 1000)
+        parts = [each.stat() for each in files] if Path(path).is_dir() else [own]
     except (OSError, ValueError):
         return None
     return sum(each.st_size for each in parts), max((each.st_mtime_ns for each in parts), default=0), own.st_ino
 
 
-def as_they_are(paths: Iterable[str | os.PathLike[str]]) -> tuple[Read, ...]:
-    return tuple(Read(str(Path(path).resolve()), stamp(path)) for path in paths)
+def as_they_are(paths: Iterable[str | os.PathLike[str]], *, thorough: bool = False) -> tuple[Read, ...]:
+    return tuple(Read(str(Path(path).resolve()), stamp(path, thorough=thorough), thorough) for path in paths)
 
 
 def of(data: xr.Dataset | xr.DataArray) -> tuple[Read, ...]:
@@ -106,5 +115,5 @@ def changed(path: str | os.PathLike[str]) -> InputError:
 
 def require_unchanged(files: Iterable[Read]) -> None:
     for each in files:
-        if stamp(each.path) != each.stamp:
+        if stamp(each.path, thorough=each.thorough) != each.stamp:
             raise changed(each.path)

@@ -50,10 +50,15 @@ def _target(text: str) -> Target:
         ) from None
 
 
-def element(units: Units, chosen: str | None) -> str | None:
-    """The element to count, which units such as 'kg N ha-1' can name too. Unreadable units are refused here."""
+def check(units: Units) -> None:
+    """Refuse unreadable units before anything is computed."""
     for text in _texts(units):
         _target(text)
+
+
+def element(units: Units, chosen: str | None) -> str | None:
+    """The element to count, which units such as 'kg N ha-1' can name too."""
+    for text in _texts(units):
         if (named := unit_strings.element(text)) == "C":
             raise UnitsError(f"units={text!r} counts carbon, and xscav counts whole species, sulfur or nitrogen.")
         if named and chosen not in (None, named):

@@ -166,7 +166,7 @@ def run(recipe: Recipe, *, overwrite: bool, tell: Callable[[str], None]) -> Iter
     """Each result, once its files are written. It is in memory, or if it is large, lazy."""
     files = netcdf.expand(recipe.source["files"]) if recipe.source.get("files") else []
     inputs = files + _other_inputs(recipe)
-    read = sources.as_they_are(inputs)
+    read = sources.as_they_are(inputs, thorough=True)
     identity = resume.fingerprint(recipe.text, read)
     folders = [resume.Folder(task.targets[0], identity) if task.targets else None for task in recipe.tasks]
     pairs = list(zip(recipe.tasks, folders, strict=True))

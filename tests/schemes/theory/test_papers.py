@@ -2,6 +2,9 @@
 
 import numpy as np
 import pytest
+import xarray as xr
+
+import xscav
 
 
 def test_zhang_table_5(cases):
@@ -98,3 +101,14 @@ def test_wang_section_4_3(cases):
     gap = (rain.diameter >= 0.1) & (rain.diameter <= 2)
     assert (snow < 0.1).mean() > 0.9 and (rain[:, ~gap] < 0.1).mean() > 0.9
     assert 0.1 < rain[:, gap].max() < 0.3
+
+
+def test_wangs_rain_fit_is_that_of_particles_of_2000_kg_m3():
+    sizes = xr.DataArray([2.5, 3, 4, 5, 6, 10], dims="diameter", attrs={"units": "um"})
+    fit = xr.Dataset().scav.wet_lambda(sizes, rain="1 mm/h").values
+    light, heavy = (
+        xscav.ensemble("rain", sizes, "1 mm/h", density=each).quantile(0.9, "member").values / fit
+        for each in ("1000 kg m-3", "2000 kg m-3")
+    )
+    np.testing.assert_allclose(heavy, 1, atol=0.205)  # 20 %, to the nearest percent
+    assert light[1] < 0.1
