@@ -177,3 +177,8 @@ def test_the_remedy_for_files_without_aerosol_works(xscav_command, shared):
     keys = re.search(r"table with (.*)\.$", xscav_command("run", "r.toml", status=1).strip())[1]
     Path("r.toml").write_text(recipe + "[[species]]\n" + keys.replace(", ", "\n"))
     assert "aerosol" in xscav_command("run", "r.toml")
+
+
+def test_a_summary_says_when_it_counts_an_element(xscav_command):
+    table = xscav_command("accumulated", SAMPLE, "--at", "Bremen=53.08,8.8", "--units", "mg S/m2")
+    assert "sulfate as S" in table and "least" not in table

@@ -100,7 +100,7 @@ species = group(
     click.option("--species", multiple=True, help="A name or a pattern such as 'DST*'. Repeatable; by default, all."),
     click.option("-d", "--diameter", help="Describes the named --species: a variable, or an amount like '1 ug m-3'."),
     _sigma,
-    click.option("--density", help="The same. Other properties, such as molar_mass, go by --set."),
+    click.option("--density", help="Of the named --species. Other properties, such as molar_mass, go by --set."),
     click.option("--by", multiple=True, help="substance; or NAME=PATTERN,PATTERN for a group, which is repeatable."),
     click.option(
         "--process",

@@ -63,6 +63,9 @@ def _table(title: str, columns: Sequence[str], rows: Iterable[Sequence[str]], la
 
 def _label(coordinate: xr.DataArray) -> str:
     value = coordinate.to_numpy()[()]
+    whose = coordinate["mass_of"].item() if coordinate.name == "species" and "mass_of" in coordinate.coords else value
+    if coordinate.name == "species" and whose not in ("species", value):
+        return f"{value} as {whose}"
     if coordinate.name in ("diameter", "median"):
         units = coordinate.attrs.get("units", "")
         return f"{value / MICROMETRE:.3g} um" if units == "m" else f"{value:.3g} {units}".strip()
@@ -161,9 +164,9 @@ def summary(ds: xr.Dataset) -> list[str]:
             ]
 
     sizes = ", ".join(f"{dim} {size}" for dim, size in ds.sizes.items() if dim not in (*dims, "bnds"))
-    columns = ["variable", *dims, "units", "least", "mean", "most", "missing"]
+    columns = ["variable", *dims, "units", *(("least", "mean", "most", "missing") if sizes else ("value",))]
     count = sum(math.prod(each.sizes.get(dim, 1) for dim in dims) for each in arrays)
-    rows = itertools.chain.from_iterable(map(lines, arrays))
+    rows = (row[: len(columns)] for each in arrays for row in lines(each))
     return [_table(f"Over {sizes or 'one point'}", columns, rows, len(dims) + 2, count)]
 
 
