@@ -12,6 +12,7 @@ from xscav.errors import InputError
 from xscav.files import georeference
 from xscav.frame import mappings, times
 from xscav.frame.grid import savable
+from xscav.frame.projections import GEOGRAPHIC, Projection
 from xscav.version import __version__
 
 _KEPT = ("standard_name", "long_name", "units", "axis", "positive", "bounds", "units_metadata")
@@ -78,6 +79,8 @@ def _coordinate_attrs(ds: xr.Dataset, name: str, variable: xr.Variable) -> dict[
         if re.fullmatch(rf"degrees?_?{direction[0]}({direction[1:]})?", str(attrs.get("units", "")).strip().lower()):
             attrs |= {"units": f"degrees_{direction}", "standard_name": position}
             attrs |= {"axis": axis} if variable.dims == (name,) else {}
+            if variable.ndim > 1 and any(Projection(each.attrs).name == GEOGRAPHIC for each in ds.variables.values()):
+                del attrs["standard_name"]  # under that mapping, CF gives the name to the axis alone
     if "formula_terms" in variable.attrs:  # the terms stay behind, so this is now a nominal level
         attrs.pop("standard_name", None)
     if str(attrs.get("units", "")).lower() in ("level", "eta_level", "layer", "sigma_level"):
