@@ -154,13 +154,9 @@ def _ranges(removal: Removal, domain: Domain, quantiles: tuple[float, ...], foun
             removal.species[places[0]], bins=[b for n in places for b in removal.species[n].bins]
         )
         spans.append(ranges.budget_range(removal, domain, whole, quantiles, removal.conditions.wet_by_steps))
-    below_cloud = lazy.apply(_where_known, lazy.stack(spans, "species"), found["below_cloud"])
+    below_cloud = lazy.apply(tables.where_known, lazy.stack(spans, "species"), found["below_cloud"])
     others = [found[process] for process in removal.options.processes if process != "below_cloud"]
     return {"below_cloud_range": below_cloud, "total_range": lazy.add_up([below_cloud, *others])}
-
-
-def _where_known(values: Any, like: Any) -> Any:
-    return values + 0 * like
 
 
 def _labelled(inputs: Inputs, found: Lines, table: Table, options: Options, request: Request, mass: str) -> xr.Dataset:

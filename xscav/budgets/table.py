@@ -123,7 +123,7 @@ def with_precipitation(inputs: Inputs, table: Table, *, required: bool) -> Table
 
     @functools.cache
     def beside(wet: Series) -> Series:
-        return Series(lazy.apply(_where_known, rate, wet.values), ending)
+        return Series(lazy.apply(where_known, rate, wet.values), ending)
 
     def extended(cell: Row) -> Row:
         wet = {name: [cell[line] for line in lines if line in cell] for name, lines in WATER.items()}
@@ -133,7 +133,7 @@ def with_precipitation(inputs: Inputs, table: Table, *, required: bool) -> Table
     return table._replace(rows=rows, others=table.others | {"precipitation": Series(rate, ending)})
 
 
-def _where_known(values: Any, like: Any) -> Any:
+def where_known(values: Any, like: Any) -> Any:
     return np.where(np.isnan(like), np.nan, values)
 
 

@@ -51,10 +51,8 @@ def _with_time(ds: xr.Dataset) -> xr.Dataset:
         ends = ds.get("time_bnds")
         ds = ds.expand_dims(dated[0])
         return ds if ends is None else ds.assign_coords(time_bnds=ends.variable.set_dims((dated[0], *ends.dims)))
-    if not re.match(r"\d+-\d+-", str(ds.attrs.get("time_coverage_start"))):
+    if (edges := times.covered(ds.attrs)) is None:
         return ds
-    calendar = ds.attrs.get("calendar", "standard")
-    edges = np.concatenate([times.parse(ds.attrs[f"time_coverage_{each}"], calendar) for each in ("start", "end")])
     time = xr.Variable("time", edges[:1], {"long_name": "start of the run", "axis": "T", "bounds": "time_bnds"})
     return ds.expand_dims("time").assign_coords(time=time, time_bnds=(("time", "bnds"), edges[None]))
 

@@ -83,8 +83,7 @@ def at_risk(ds: xr.Dataset, target: Path) -> list[Path]:
     there = [
         Path(path) for path in list(_read) if _read[path].stamp and not _read[path].shapes.items() <= shapes.items()
     ]
-    unchanged = [path for path in there if _is_near(path, target) and stamp(path) == _read[str(path)].stamp]
-    return unchanged
+    return [path for path in there if _is_near(path, target) and stamp(path) == _read[str(path)].stamp]
 
 
 def _is_near(source: Path, target: Path) -> bool:

@@ -11,6 +11,7 @@ import xarray as xr
 
 from xscav import lazy
 from xscav.frame import labels, times
+from xscav.frame.projections import turned
 from xscav.models.profile import Profile
 
 _AXES = {"latitude": ("lat", r"degrees?_?n(orth)?"), "longitude": ("lon", r"degrees?_?e(ast)?")}
@@ -98,7 +99,7 @@ def _chosen(ds: xr.Dataset, names: list[Hashable], used: Collection[Hashable]) -
         if fuller.chunks is not None:
             agrees = not _is_counter(first) and not any(_FACES.fullmatch(str(dim)) for dim in fuller.dims)
         else:
-            agrees = not bool((abs((fuller - first + 180) % 360 - 180) > 1e-3).any())
+            agrees = not bool((abs(turned(fuller - first)) > 1e-3).any())
         if not agrees:
             return name
     return names[0]

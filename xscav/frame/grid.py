@@ -10,6 +10,7 @@ import xarray as xr
 from xscav import lazy
 from xscav.errors import InputError
 from xscav.frame import labels, times
+from xscav.frame.projections import turned
 from xscav.models import marks
 
 
@@ -50,7 +51,7 @@ def is_longitude(name: Hashable, variable: xr.Variable) -> bool:
 def same_meridians(a: Any, b: Any) -> bool:
     """-90 is 270, though float32 rounds the two differently."""
     a, b = np.asarray(a, float), np.asarray(b, float)
-    return a.shape == b.shape and bool((np.abs((a - b + 180) % 360 - 180) < 5e-5).all())
+    return a.shape == b.shape and bool((np.abs(turned(a - b)) < 5e-5).all())
 
 
 def longitude_positions(wanted: Any, held: Any) -> Any:

@@ -1,6 +1,8 @@
 """Dates and spans in any calendar, as seconds and as months."""
 
 import datetime
+import re
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -72,11 +74,14 @@ def calendar_length(start: Array, end: Array, months: int, like: Any) -> Array:
     return np.where(first == last, after_first - begins, (end - start) / np.where(first == last, 1, count))
 
 
-def parse(text: str, calendar_name: str) -> Array:
-    """The inverse of `show`, as an array of one date."""
-    if calendar_name in ("standard", "proleptic_gregorian"):
-        return np.array([text.replace(" ", "T")], "M8[ms]")
-    return np.asarray(xr.date_range(text[:19], periods=1, calendar=calendar_name, use_cftime=True))
+def covered(attrs: Mapping[Any, Any]) -> Array | None:
+    """The first and last date of a result that is summed over time, if its attributes give dates."""
+    if not re.match(r"\d+-\d+-", str(attrs.get("time_coverage_start", ""))):
+        return None
+    texts, name = [attrs[f"time_coverage_{each}"] for each in ("start", "end")], str(attrs.get("calendar", "standard"))
+    if name in ("standard", "proleptic_gregorian"):
+        return np.array([text.replace(" ", "T") for text in texts], "M8[ms]")
+    return np.array([xr.date_range(text[:19], periods=1, calendar=name, use_cftime=True)[0] for text in texts])
 
 
 def show_span(length: float) -> str:

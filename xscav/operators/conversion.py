@@ -13,7 +13,6 @@ from xscav.errors import InputError, UnitsError
 from xscav.fields.vocabulary import VOCABULARY
 from xscav.frame import time_axis, times
 from xscav.frame.time_axis import Time
-from xscav.kernels.loops import Array
 from xscav.units import unit_strings
 from xscav.units.unit_strings import Unit
 
@@ -82,23 +81,14 @@ def _unit_of(array: xr.DataArray) -> Unit | None:
         return None
 
 
-def _covered(result: xr.DataArray | xr.Dataset) -> tuple[Array, Array] | None:
-    """The start and end [s] of a sum over time, and a date of its calendar."""
-    if not re.match(r"\d+-\d+-", str(result.attrs.get("time_coverage_start", ""))):
-        return None
-    calendar = str(result.attrs.get("calendar", "standard"))
-    dates = [times.parse(result.attrs[f"time_coverage_{each}"], calendar) for each in ("start", "end")]
-    return np.concatenate([times.seconds(each) for each in dates]), dates[0]
-
-
 def _lengths(result: xr.DataArray | xr.Dataset, time: Time | None, months: int) -> xr.Variable | None:
     """Over the time that each value stands for; None if the result has no dates."""
-    if covered := _covered(result):
-        ends, dims = covered[0], ()
+    if (dates := times.covered(result.attrs)) is not None:
+        ends, dims = times.seconds(dates), ()
         if "time_bnds" in getattr(result, "variables", ()):
             bounds = result["time_bnds"].transpose(..., "bnds")
             ends, dims = times.seconds(bounds.to_numpy()).clip(*ends), bounds.dims[:-1]  # type: ignore[assignment]
-        return xr.Variable(dims, times.calendar_length(ends[..., 0], ends[..., 1], months, covered[1]))
+        return xr.Variable(dims, times.calendar_length(ends[..., 0], ends[..., 1], months, dates))
     if time is not None and time.stamps is not None and time.dated and set(time.stamps.dims) <= set(result.dims):
         return time.each(functools.partial(time_axis.calendar_lengths, months))
     for stamps in (each.variable for each in result.coords.values() if times.is_time(each.variable) and each.ndim < 2):
@@ -164,8 +154,12 @@ def converted(result: Result, units: Units, time: Time | None = None) -> Result:
     """Each variable in the one of `units` that fits it. The others stay as they are."""
     if not (texts := _texts(units)):
         return result
-    if isinstance(result, xr.DataArray) and (ends := _covered(result)) is not None and result.name is not None:
-        whole = xr.Dataset({result.name: result, "duration": np.diff(ends[0]).item()}, attrs=result.attrs)
+    if (
+        isinstance(result, xr.DataArray)
+        and (ends := times.covered(result.attrs)) is not None
+        and result.name is not None
+    ):
+        whole = xr.Dataset({result.name: result, "duration": np.diff(times.seconds(ends)).item()}, attrs=result.attrs)
         return converted(whole, units)[result.name]
     notes: list[str] = []
 

@@ -16,6 +16,7 @@ import xarray as xr
 from xscav import progress
 from xscav.errors import AssumptionWarning, InputError, suggestion, warn
 from xscav.files import netcdf, polygons, sources, targets, writing
+from xscav.files.conventions import as_dataset
 from xscav.files.opening import open_model
 from xscav.files.targets import Claim
 from xscav.frame import clock
@@ -87,10 +88,7 @@ def _build(ds: xr.Dataset, recipe: Recipe, files: list[Path]) -> list[xr.Dataset
                 result = getattr(result.scav, task.operation)(**task.arguments, **recipe.fields)
         unused = re.search(r"^not used: (.*)$", str(result.attrs.get("assumptions", "")), re.M)
         idle &= set(unused[1].split(", ") if unused else recipe.fields if task.operation == "data" else ())
-        if isinstance(result, xr.DataArray):
-            result = result.to_dataset().assign_attrs(
-                {k: v for k, v in result.attrs.items() if k not in ("units", "long_name", "grid_mapping")}
-            )
+        result = as_dataset(result)
         title = recipe.title or f"xscav {task.operation.replace('_', ' ')}"
         built.append(result.assign_attrs(title=title, input_files="\n".join(listed) or "none", recipe=recipe.text))
         for plot in task.plots:
