@@ -1,13 +1,19 @@
 """Our own dask layers against NumPy, in any chunks."""
 
 import pickle
+from collections import Counter
+from functools import partial
 
+import dask
 import numpy as np
+import pytest
 import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 
+import xscav
 from xscav import lazy
+from xscav.files import stored
 
 VALUES = np.arange(7 * 5.0).reshape(7, 5) ** 2
 CHUNKS = st.fixed_dictionaries({"t": st.integers(1, 7), "x": st.integers(1, 5)})
@@ -29,3 +35,62 @@ def test_operands_meet_whatever_their_chunks_and_order(first, second):
     found = lazy.apply(lambda a, b, row: (a * b + row).sum(axis=1, keepdims=True), a, b, row, summed=("x",))
     np.testing.assert_allclose(found, (VALUES * (VALUES + 1) + VALUES[1]).sum(axis=1))
     assert pickle.loads(pickle.dumps(lazy.apply(np.add, a, b))).sum() == 2 * VALUES.sum() + VALUES.size
+
+
+STEPS = st.lists(
+    st.tuples(
+        st.sampled_from(["add", "previous", "following", "transposed", "foreign", "row"]), *[st.integers(0, 99)] * 2
+    ),
+    min_size=1,
+    max_size=12,
+)
+
+
+@given(CHUNKS, STEPS)
+def test_joined_tasks_give_the_same_values_and_do_no_step_twice(chunks, steps):
+    calls = Counter()
+
+    def add(step, a, b):
+        calls[step] += 1
+        return a + step * b
+
+    def results(start):
+        found = [lazy.apply(np.negative, start), lazy.apply(np.sqrt, start)]
+        for step, (kind, first, second) in enumerate(steps):
+            a, b = found[first % len(found)], found[second % len(found)]
+            if kind in ("previous", "following"):
+                b = getattr(lazy, kind)(b, "t")
+            elif kind == "row":
+                b = xr.Variable("x", VALUES[1])
+            elif kind == "foreign":
+                b = b - b.mean()
+            found.append(lazy.apply(partial(add, step), a, b, dims=("x", "t") if kind == "transposed" else None))
+        return found[-2:]
+
+    start = xr.Variable(("t", "x"), VALUES)
+    expected, joined = results(start), lazy.fused(results(start.chunk(chunks)))
+    calls.clear()
+    for found, wanted in zip(dask.compute(*joined, scheduler="synchronous"), expected, strict=True):
+        np.testing.assert_allclose(found, wanted, atol=1e-6)
+    assert set(calls.values()) == {joined[0].data.npartitions}
+
+
+@pytest.mark.parametrize(
+    ("method", "keywords", "steps"),
+    [("budget", {}, slice(4, 11)), ("budget", {"emulate": "host"}, slice(None)), ("accumulated", {}, slice(None))],
+)
+@pytest.mark.filterwarnings("ignore::xscav.AssumptionWarning", "ignore::xscav.RangeWarning")
+def test_more_species_make_no_more_tasks_and_nothing_is_read_twice(shared, method, keywords, steps, monkeypatch):
+    ds = xscav.open_model(shared / "host_runs/cmaq/case_a/*", chunks={"TSTEP": 4}).isel(TSTEP=steps)
+    few, every = (getattr(ds.scav, method)(species, **keywords) for species in ("ASO4J", None))
+    assert every.sizes["species"] > 50 and len(every.__dask_graph__()) < 1.1 * len(few.__dask_graph__())
+    reads, read = Counter(), stored.Source.read
+
+    def counted(source, name, key):
+        if name == "ASO4J":
+            reads.update((source.path, step) for step in range(key[0].start, key[0].stop))
+        return read(source, name, key)
+
+    monkeypatch.setattr(stored.Source, "read", counted)
+    few.compute()
+    assert sorted(reads.values())[len(reads) // 2] == 1

@@ -4,12 +4,17 @@
 to read the files.
 """
 
+import functools
+import hashlib
 import itertools
 import math
+import pickle
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+
+Chunks = tuple[tuple[int, ...], ...]
 
 
 class Operand(NamedTuple):
@@ -21,40 +26,79 @@ class Operand(NamedTuple):
     shift: tuple[Hashable, Hashable, int] | None = None
 
 
-class _Link(NamedTuple):
+class Link(NamedTuple):
     name: str
     axes: tuple[tuple[int, int, int], ...]  # for each of its own: (the result's axis, the shift, its last chunk)
 
 
-class _Tasks(Mapping[Any, Any]):
-    """Each is made when it is asked for, so a long run's graph takes no room until a part of it is computed."""
+class _Layer(Mapping[Any, Any]):
+    """Each task is made when it is asked for, so a long run's graph takes no room until a part of it is computed."""
 
-    def __init__(self, name: str, function: Callable[..., Any], counts: tuple[int, ...], links: list[Any]) -> None:
-        self._name, self._function, self._counts, self._links = name, function, counts, links
+    def __init__(self, name: str, counts: tuple[int, ...]) -> None:
+        self.name, self.counts = name, counts
 
     def __len__(self) -> int:
-        return math.prod(self._counts)
+        return math.prod(self.counts)
 
     def __iter__(self) -> Iterator[Any]:
-        return itertools.product([self._name], *map(range, self._counts))
+        return itertools.product([self.name], *map(range, self.counts))
 
     def __contains__(self, key: Any) -> bool:
-        return isinstance(key, tuple) and key[0] == self._name and len(key) == len(self._counts) + 1
+        return isinstance(key, tuple) and key[0] == self.name and len(key) == len(self.counts) + 1
 
     def __getitem__(self, key: Any) -> Any:
-        from dask.task_spec import Task, TaskRef
+        from dask.task_spec import Task
 
         if key not in self:
             raise KeyError(key)
-        arguments = [
-            TaskRef(
-                (link.name, *(last and min(max(key[1 + axis] + shift, 0), last) for axis, shift, last in link.axes))
-            )
-            if isinstance(link, _Link)
-            else link
-            for link in self._links
-        ]
-        return Task(key, self._function, *arguments)
+        return Task(key, *self._call(key[1:]))
+
+    def _call(self, place: tuple[int, ...]) -> Sequence[Any]:
+        raise NotImplementedError
+
+
+class Loads(_Layer):
+    """Chunks that come from files. `reader` gives the function that reads the chunk at a place."""
+
+    def __init__(self, name: str, counts: tuple[int, ...], most_bytes: int, reader: Callable[..., Any]) -> None:
+        super().__init__(name, counts)
+        self.reader, self.most_bytes = reader, most_bytes
+
+    def _call(self, place: tuple[int, ...]) -> Sequence[Any]:
+        return [self.reader(place)]
+
+
+class Readers(NamedTuple):
+    """As an argument, the readers of these layers' chunks. `axes` are the task's that have several chunks."""
+
+    layers: Sequence[Loads]
+    axes: Sequence[int]
+
+    def at(self, place: tuple[int, ...]) -> list[Any]:
+        found = []
+        for layer in self.layers:
+            indices = (place[axis] for axis in self.axes)
+            found.append(layer.reader(tuple(next(indices) if count > 1 else 0 for count in layer.counts)))
+        return found
+
+
+class Tasks(_Layer):
+    """One function of the chunks that the links name. Any other argument is passed as it is."""
+
+    def __init__(self, name: str, function: Callable[..., Any], counts: tuple[int, ...], links: list[Any]) -> None:
+        super().__init__(name, counts)
+        self.function, self.links = function, links
+
+    def _call(self, place: tuple[int, ...]) -> Sequence[Any]:
+        from dask.task_spec import TaskRef
+
+        def argument(link: Any) -> Any:
+            if not isinstance(link, Link):
+                return link.at(place) if isinstance(link, Readers) else link
+            chunk = (last and min(max(place[axis] + shift, 0), last) for axis, shift, last in link.axes)
+            return TaskRef((link.name, *chunk))
+
+        return [self.function, *map(argument, self.links)]
 
 
 def common_chunks(operands: Sequence[Operand], whole: Sequence[Hashable]) -> dict[Hashable, tuple[int, ...]]:
@@ -79,27 +123,88 @@ def mapped(
 ) -> Any:
     """`cuts` are the chunks in which the operands meet, and `chunks` the result's, in the order of its axes."""
     import dask.array as da
-    from dask.base import tokenize
-    from dask.highlevelgraph import HighLevelGraph
 
     axes, links, arrays = {dim: n for n, dim in enumerate(chunks)}, list[Any](), []
-    for array, dims, shift in operands:
+    for values, dims, shift in operands:
         wanted = tuple(cuts[dim] for dim in dims)
-        if not isinstance(array, da.Array):
-            if array.size < 1000 and all(len(each) == 1 for each in wanted):
-                links.append(array)
+        if not isinstance(values, da.Array):
+            if values.size < 1000 and all(len(each) == 1 for each in wanted):
+                links.append(values)
                 continue
-            array = da.from_array(array, chunks=wanted)
-        arrays.append(array if array.chunks == wanted else array.rechunk(wanted))
+            values = _in_chunks(values, wanted)
+        arrays.append(values if values.chunks == wanted else values.rechunk(wanted))
         follows = {shift[0]: (axes[shift[1]], shift[2])} if shift else {}
         along = tuple((*follows.get(dim, (axes.get(dim, 0), 0)), len(cuts[dim]) - 1) for dim in dims)
-        links.append(_Link(arrays[-1].name, along))
-    described = [repr(each) if isinstance(each, _Link) else each for each in links]
-    name = f"{label}-{tokenize(function, described, repr(chunks), dtype.str)}"
+        links.append(Link(arrays[-1].name, along))
+    name = f"{label}-{token(function, links, chunks, dtype.str)}"
+    layers, needs = graphs_of(arrays)
+    add_layer(layers, needs, Tasks(name, function, tuple(map(len, chunks.values())), links))
+    return array(layers, needs, name, tuple(chunks.values()), dtype)
+
+
+class _Boxes(NamedTuple):
+    reader: Callable[..., Any]
+    edges: Chunks
+
+    def __call__(self, place: tuple[int, ...]) -> Any:
+        return self.reader(tuple(slice(each[n], each[n + 1]) for each, n in zip(self.edges, place, strict=True)))
+
+
+def loaded(name: str, chunks: Chunks, dtype: np.dtype[Any], reader: Callable[..., Any]) -> Any:
+    """`reader` takes a slice for each axis, and gives a function that reads that box."""
+    layers, needs = graphs_of([])
+    boxes = _Boxes(reader, tuple((0, *itertools.accumulate(each)) for each in chunks))
+    add_layer(layers, needs, Loads(name, tuple(map(len, chunks)), math.prod(map(max, chunks)) * dtype.itemsize, boxes))
+    return array(layers, needs, name, chunks, dtype)
+
+
+def box_reader(values: Any) -> Callable[..., Any] | None:
+    """That of an array which is just as `loaded` gave it."""
+    layer = getattr(values.dask.layers.get(values.name), "mapping", None) if hasattr(values, "dask") else None
+    return layer.reader.reader if isinstance(layer, Loads) and isinstance(layer.reader, _Boxes) else None
+
+
+def _in_chunks(values: Any, chunks: Chunks) -> Any:
+    values = np.array(values)  # the caller may change its own
+    return loaded(f"array-{token(values, chunks)}", chunks, values.dtype, functools.partial(_part, values))
+
+
+def _part(values: Any, box: tuple[slice, ...]) -> Callable[[], Any]:
+    return functools.partial(np.asarray, values[(*box, ...)])
+
+
+def token(*parts: Any) -> str:
+    """As dask's, and ten times as quick for what pickles by a name that cannot change."""
+    from dask.base import tokenize
+
+    try:
+        text = pickle.dumps(parts, protocol=4)
+    except (pickle.PicklingError, AttributeError, TypeError):
+        return str(tokenize(*parts))
+    return str(tokenize(*parts)) if b"__main__" in text else hashlib.sha1(text, usedforsecurity=False).hexdigest()[:32]
+
+
+def graphs_of(arrays: Sequence[Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """(their layers, what each needs)"""
     layers, needs = {}, {}
     for graph in {id(each.dask): each.dask for each in arrays}.values():
         layers.update(graph.layers)
         needs.update(graph.dependencies)
-    layers[name] = _Tasks(name, function, tuple(map(len, chunks.values())), links)
-    needs[name] = {layer for each in arrays for layer in each.__dask_layers__()}
-    return da.Array(HighLevelGraph(layers, needs), name, tuple(chunks.values()), meta=np.empty((0,) * len(axes), dtype))
+    return layers, needs
+
+
+def add_layer(layers: dict[str, Any], needs: dict[str, Any], layer: _Layer) -> None:
+    from dask.highlevelgraph import MaterializedLayer
+
+    links = layer.links if isinstance(layer, Tasks) else ()
+    layers[layer.name] = MaterializedLayer(layer)
+    needs[layer.name] = {each.name for each in links if isinstance(each, Link)}
+
+
+def array(layers: dict[str, Any], needs: dict[str, Any], name: str, chunks: Chunks, dtype: np.dtype[Any]) -> Any:
+    import dask.array as da
+    from dask.highlevelgraph import HighLevelGraph
+
+    graph = HighLevelGraph({}, needs)
+    graph.layers = layers  # given at once, each of a thousand layers would be examined at every step
+    return da.Array(graph, name, chunks, meta=np.empty((0,) * len(chunks), dtype))

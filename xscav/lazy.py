@@ -14,7 +14,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import DTypeLike
 
-from xscav import blocks
+from xscav import blocks, fusion
 from xscav.blocks import Operand
 from xscav.errors import InputError
 from xscav.kernels import loops
@@ -42,6 +42,8 @@ def leading_dtype(*variables: xr.Variable) -> np.dtype[Any]:
 
 
 def _aligned(array: Any, own: Sequence[int], ndim: int) -> Any:
+    if len(own) == ndim and own == sorted(own):
+        return array
     in_order = array.transpose(sorted(range(len(own)), key=own.__getitem__))
     return in_order[(*(slice(None) if n in own else None for n in range(ndim)), ...)]
 
@@ -87,9 +89,36 @@ def apply(
     label = getattr(function, "func", function)
     label = getattr(label, "__name__", type(label).__name__).strip("_<>")
     result = xr.Variable(result_dims, blocks.mapped(task, label, operands, cuts, chunks, kind), fastpath=True)
-    if all(len(cuts[dim]) == 1 for dim in summed):
-        return result.squeeze(summed) if summed else result
-    return result.sum(summed, skipna=False)
+    if not summed:
+        return result
+    if any(len(cuts[dim]) > 1 for dim in summed):
+        return result.sum(summed, skipna=False)
+    return pick(result, dict.fromkeys(summed, 0))
+
+
+def pick(variable: xr.Variable, places: Mapping[Hashable, int], *, copy: bool = False) -> xr.Variable:
+    """`isel`, as a step that `fused` can join to others. Without a `copy`, the whole chunk stays in memory."""
+    if variable.chunks is None or any(len(variable.chunksizes[dim]) > 1 for dim in places):
+        return variable.isel(places)
+    task = functools.partial(_picked, tuple(places.get(dim, slice(None)) for dim in variable.dims), copy)
+    return apply(task, variable, drop=tuple(places), dtype=variable.dtype)
+
+
+def _picked(key: tuple[Any, ...], copy: bool, values: Any) -> Any:
+    return values[key].copy() if copy else values[key]
+
+
+def unstack(variable: xr.Variable, dim: Hashable) -> list[xr.Variable]:
+    return [pick(variable, {dim: n}) for n in range(variable.sizes[dim])]
+
+
+def fused(variables: Sequence[xr.Variable]) -> list[xr.Variable]:
+    """The same values from few tasks. Whatever else is computed from their steps will repeat those."""
+    from dask.system import CPU_COUNT
+
+    arrays = [each.data for each in variables if each.chunks is not None]
+    joined = iter(fusion.fused(arrays, memory_limit() / (2 * CPU_COUNT)))  # each thread holds a chunk of all inputs
+    return [each if each.chunks is None else each.copy(deep=False, data=next(joined)) for each in variables]
 
 
 def _evaluate(formula: Callable[..., Any], dtype: Any, constants: tuple[Any, ...], *arrays: Any) -> Any:
@@ -113,7 +142,7 @@ def compiled_each(
 ) -> list[xr.Variable]:
     """The same for a formula of several values."""
     stacked = apply(functools.partial(_evaluate, formula, dtype, ()), *variables, new={"_value": count}, dtype=dtype)
-    return [stacked.isel(_value=n) for n in range(count)]
+    return unstack(stacked, "_value")
 
 
 def common_sizes(variables: Sequence[xr.Variable]) -> dict[Hashable, int]:

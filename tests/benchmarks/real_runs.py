@@ -11,6 +11,7 @@ import tempfile
 import time
 import warnings
 from pathlib import Path
+from unittest import mock
 
 import dask
 import numpy as np
@@ -18,6 +19,7 @@ import shapely
 import xarray as xr
 
 import xscav
+from xscav import lazy
 
 # (files, the new length of each dimension, keywords)
 RUNS = {
@@ -33,7 +35,8 @@ RUNS = {
 
 def needed(ds, keywords):
     """The variables that a budget reads."""
-    layers = ds.scav.budget(**keywords).__dask_graph__().layers
+    with mock.patch.object(lazy, "fused", list):  # joined steps have no layers of their own
+        layers = ds.scav.budget(**keywords).__dask_graph__().layers
     return [name for name in ds.data_vars if ds[name].chunks and ds[name].data.name in layers]
 
 
@@ -106,7 +109,7 @@ def speed(folder, names=RUNS):
         paths = tiled(name, folder)
         for keywords in (RUNS[name][2], {"emulate": "host"})[: 1 + (name != "E3SM")]:
             ds = xscav.open_model(paths)
-            variables, lazy = needed(ds, keywords), ds.scav.budget(**keywords)
+            variables, planned = needed(ds, keywords), ds.scav.budget(**keywords)
 
             def call(method="budget", **more):
                 return lambda: getattr(xscav.open_model(paths).scav, method)(**keywords, **more).compute()
@@ -119,9 +122,9 @@ def speed(folder, names=RUNS):
             cells = max(ds[each].size for each in variables if "stag" not in str(ds[each].dims))
             others = "; ".join(f"{took[each] / took['budget']:.2f}" for each in list(jobs)[2:])
             print(
-                f"| {name}{', emulated' * ('emulate' in keywords)} | {lazy.sizes['species']} | {took['read']:.2f} | "
+                f"| {name}{', emulated' * ('emulate' in keywords)} | {planned.sizes['species']} | {took['read']:.2f} | "
                 f"{took['budget'] / took['read']:.2f} | {took['budget'] / cells * 1e9:.0f} | "
-                f"{len(lazy.__dask_graph__()):,} | {others} |",
+                f"{len(planned.__dask_graph__()):,} | {others} |",
                 flush=True,
             )
 

@@ -93,6 +93,15 @@ def test_mosaics_table_holds_the_sum_over_drops():
     assert_allclose(found[-1], 3 * 1e-3 / (1000 * 0.27e-3 * 3.8), rtol=0.15)  # 3 R / r, with r weighted by the sweep
 
 
+def test_mosaics_table_of_bins_holds_the_mean_over_a_lognormal():
+    medians, deviations, width = np.geomspace(5e-8, 1e-5, 24), np.linspace(-6, 6, 601), 0.4
+    each = mosaic.for_each_millimetre(medians * np.exp(width * deviations[:, None]), 1500, 275.5, 8e4)
+    expected = np.exp(-(deviations**2) / 2) @ each / np.exp(-(deviations**2) / 2).sum()
+    table = (mosaic.table_of_bins(width),)
+    found = mosaic.coefficient(mosaic.size_terms(medians, 1500.0, table), mosaic.cell_terms(1.0, 8e4, table), table)
+    assert_allclose(found, expected, rtol=0.01)
+
+
 @pytest.mark.parametrize(("case", "species", "chunks"), [
     ("a_convective", "ASOIL", {"TSTEP": 2, "LAY": 9, "COL": 6}),
     ("a_stage", "ASOIL", {"TSTEP": 5, "ROW": 6}),

@@ -60,3 +60,28 @@ def test_modes_that_differ_by_cell_against_fine_quadrature(scheme, dtype):
     each = ds.scav.wet_lambda(field(sizes, "um", ("size", "cell")), scheme=scheme).transpose("size", ...)
     expected = np.exp(-(deviations**2) / 2) @ each.values / np.exp(-(deviations**2) / 2).sum()
     np.testing.assert_allclose(ds.scav.wet_lambda(mode, scheme=scheme), expected, rtol=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore::xscav.errors.RangeWarning")
+@pytest.mark.parametrize("scheme", ["petroff_zhang2010", "zhang2001"])
+@pytest.mark.parametrize("land_use", ["water", "deciduous broadleaf"])
+def test_dry_modes_that_differ_by_cell_against_fine_quadrature(scheme, land_use):
+    """Fine and coarse ones take different rules."""
+    random, deviations = np.random.default_rng(0), np.linspace(-7, 7, 1001)
+    median, sigma = 10 ** random.uniform(-1.7, 1, 200), random.uniform(1.1, 2.3, 200)
+    median[3] = sigma[5] = np.nan
+
+    def velocity(size):
+        speeds = xr.DataArray(np.geomspace(0.05, 1.5, 200), dims="cell", attrs={"units": "m/s"})
+        given = GROUND | {"land_use": land_use, "friction_velocity": speeds}
+        return xr.Dataset().scav.dry_vd(size, scheme=scheme, **given).transpose(..., "cell").values
+
+    def field(values, units):
+        return xr.DataArray(values, dims=("size", "cell")[-values.ndim :], attrs={"units": units})
+
+    each = velocity(field(np.clip(median * sigma ** deviations[:, None], 1e-3, 1e3), "um"))
+    expected = np.exp(-(deviations**2) / 2) @ each / np.exp(-(deviations**2) / 2).sum()
+    found = velocity(xscav.Lognormal(field(median, "um"), field(sigma, "1"), median_of="mass"))
+    np.testing.assert_allclose(found, expected, rtol=5e-3)
+    fine = median * sigma**4.5 < 3
+    np.testing.assert_allclose(found[fine], expected[fine], rtol=2e-4)

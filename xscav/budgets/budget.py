@@ -86,12 +86,11 @@ def budget(
 def accumulated(inputs: Inputs, selection: Selection, options: Options, request: Request) -> xr.Dataset:
     table = tables.build(inputs, selection, options, request, Problems())
     table = tables.with_precipitation(inputs, table, required=request.wants_concentration)
-    integrals = by_cell.integrate(inputs, table.clock, table.series)
-    over_all = None
+    maps, over_all = by_cell.Maps(inputs, table.clock, table.series), None
     if (area := inputs.find("cell_area")) is not None and table.removal and options.wet_processes:
         judged = table.only("burden", *options.wet_processes)
-        over_all = Domain(inputs, None, table.clock).integrate(judged.series)
-    found = _lines(inputs, table, integrals, over_all)
+        over_all = Domain(inputs, None, table.clock).integrate(judged.series, maps.values)
+    found = _lines(inputs, table, maps.integrate(), over_all)
     found.pop("lifetime", None)  # aerosol does not stay in one cell
     ds = _labelled(inputs, found, table, options, request, "kg m-2")
     if area is None:

@@ -15,27 +15,38 @@ from xscav.fields.lookup import Inputs
 from xscav.frame.verdicts import Once
 
 
-def integrate(inputs: Inputs, clock: Timeline, series: Sequence[Series]) -> Integrals:
-    """Each along `time` (the periods) and the cells."""
-    time, warn = inputs.time.dim or "_time", Once()
-    alike: dict[frozenset[Hashable], list[Series]] = defaultdict(list)
-    for each in series:
-        alike[frozenset(each.values.dims) - {time}].append(each)
-    return Integrals([Batch(each, _integrated(each, time, clock, warn)) for each in alike.values()])
+class Maps:
+    """Series stacked by their dimensions, so that one task for each chunk works out all."""
+
+    def __init__(self, inputs: Inputs, clock: Timeline, series: Sequence[Series]) -> None:
+        self._time, self._clock = inputs.time.dim or "_time", clock
+        alike: dict[frozenset[Hashable], list[Series]] = defaultdict(list)
+        for each in series:
+            alike[frozenset(each.values.dims) - {self._time}].append(each)
+        stacks = lazy.fused([_stack(each, self._time, clock) for each in alike.values()])
+        self._stacks = list(zip(alike.values(), stacks, strict=True))
+        self._places = {each: (stack, n) for members, stack in self._stacks for n, each in enumerate(members)}
+
+    def values(self, series: Series) -> xr.Variable:
+        """Its values, from those same tasks."""
+        stack, place = self._places[series]
+        return lazy.pick(stack, {SERIES: place})
+
+    def integrate(self) -> Integrals:
+        """Each along `time` (the periods) and the cells."""
+        when = (self._time, self._clock, Once())
+        return Integrals([Batch(members, _integrated(members, stack, *when)) for members, stack in self._stacks])
 
 
-def _integrated(series: list[Series], time: Hashable, clock: Timeline, warn: Once) -> xr.Variable:
+def _stack(series: list[Series], time: Hashable, clock: Timeline) -> xr.Variable:
     values = [each.values for each in series]
     dims = (time, *(dim for dim in lazy.merged_dims(*values) if dim != time))
     blank = xr.Variable((time,), np.zeros(len(clock.stamps), bool))
-    stacked = lazy.apply(
-        _stacked,
-        blank,
-        *values,
-        dims=dims,
-        new={SERIES: len(series)},
-        dtype=np.result_type(*(each.dtype for each in values)),
-    )
+    kind = np.result_type(*(each.dtype for each in values))
+    return lazy.apply(_stacked, blank, *values, dims=dims, new={SERIES: len(series)}, dtype=kind)
+
+
+def _integrated(series: list[Series], stacked: xr.Variable, time: Hashable, clock: Timeline, warn: Once) -> xr.Variable:
     missing = lazy.apply(np.isnan, stacked, dtype=bool)
     fields = (stacked, lazy.previous(missing, time), lazy.following(missing, time))
     task, parts = functools.partial(_sums, clock.instants, [each.ends_interval for each in series]), []

@@ -4,6 +4,7 @@ import functools
 import math
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Sequence
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -76,17 +77,19 @@ class Domain:
         )
         return self._over_time(padded.transpose(KIND, SERIES, "region", ...), [ends_interval]).isel(_kind=0, _series=0)
 
-    def integrate(self, series: Sequence[Series]) -> Integrals:
+    def integrate(
+        self, series: Sequence[Series], read: Callable[[Series], xr.Variable] = attrgetter("values")
+    ) -> Integrals:
         """Series with the same extra dimensions are summed in one task, so each chunk's inputs are read once."""
-        grid, time = lazy.merged_dims(*(each.values for each in series), self.area), self.inputs.time.dim
+        values = list(map(read, series))
+        grid, time = lazy.merged_dims(*values, self.area), self.inputs.time.dim
         space = self._space(grid)
         groups: dict[lazy.Dims, list[int]] = defaultdict(list)
-        for n, each in enumerate(series):
-            own = (*each.values.dims, *self.area.dims, *self.masks.dims)
+        for n, each in enumerate(values):
+            own = (*each.dims, *self.area.dims, *self.masks.dims)
             groups[tuple(dim for dim in grid if dim in own and dim not in (*space, time))].append(n)
-        batches = []
-        for extra, members in groups.items():
-            sums = self._over_space([series[n].values for n in members], extra, space)
+        batches, over_space = [], (self._over_space([values[n] for n in m], e, space) for e, m in groups.items())
+        for members, sums in zip(groups.values(), lazy.fused(list(over_space)), strict=True):
             both = self._over_time(sums, [series[n].ends_interval for n in members])
             parts = (sums[..., self.clock.steps(window)] for window in self.clock.windows)
             courses = [lazy.apply(_course, part, drop=sums.dims[-1:], whole=(KIND,)) for part in parts]
@@ -137,25 +140,26 @@ def _course(sums: Any) -> Any:
     return np.stack([np.fmax.reduce(known, axis=-1), changes.clip(0).sum(axis=-1), -changes.clip(None, 0).sum(axis=-1)])
 
 
-def _dot(values: Any, weights: Any) -> Any:
+def _dot(weights: Any, values: Any) -> Any:
     """In float64, and not by BLAS, whose threads would fight dask's."""
-    return np.einsum("...c,...c->...", values, weights, dtype=float)
+    return np.einsum("...c,...c->...", values.astype(float, copy=False), weights)
 
 
 def _area_sums(count: int, space_axes: int, masks: Any, area: Any, *arrays: Any) -> Any:
-    shape = np.broadcast_shapes(masks.shape, area.shape, *(array.shape for array in arrays))
+    shape = np.broadcast_shapes(masks.shape, area.shape, *{array.shape for array in arrays})
     lead, cells = shape[: len(shape) - space_axes], shape[len(shape) - space_axes :]
 
     def flat(array: Any) -> Any:
         own = array.shape[: len(lead)]
-        return np.broadcast_to(array, own + cells).reshape(*own, math.prod(cells))
+        whole = array if array.shape == own + cells else np.broadcast_to(array, own + cells)
+        return whole.reshape(*own, math.prod(cells))
 
     area, masks = np.nan_to_num(flat(area).astype(float)), flat(masks)  # a cell without an area is outside the domain
     out = np.empty((3, count, *lead))
     if lead[0] > 1 and area.size == area.shape[-1] and masks.size == lead[0] * area.size:
         summed = _in_fixed_regions(masks.reshape(lead[0], -1), area.ravel())
     else:
-        summed = functools.partial(_in_each_region, masks, area)
+        summed = _in_each_region(masks, area)
     out[2] = whole = summed(np.ones_like(area))
     for n, values in enumerate(map(flat, arrays[:count])):
         out[0, n], out[1, n] = (total := summed(values)), whole
@@ -165,8 +169,10 @@ def _area_sums(count: int, space_axes: int, masks: Any, area: Any, *arrays: Any)
     return out.reshape(*out.shape, *(1,) * space_axes)
 
 
-def _in_each_region(masks: Any, area: Any, values: Any) -> Any:
-    return np.stack([_dot(values[0], area[0] * mask) for mask in masks])
+def _in_each_region(masks: Any, area: Any) -> Callable[[Any], Any]:
+    if len(masks) == 1:
+        return functools.partial(_dot, area * masks)
+    return lambda values: np.stack([_dot(area[0] * mask, values[0]) for mask in masks])
 
 
 def _in_fixed_regions(masks: Any, area: Any) -> Callable[[Any], Any]:

@@ -94,11 +94,11 @@ class Layers:
             return lazy.apply(_product, depth, *(near_ground(self._inputs, each) for each in factors), dtype=kind)
         mass, *rates = factors
         key = tuple(each.data.name if each.chunks is not None else None for each in (depth, *rates))
-        # The species of a mode share it, and a sum of two factors is far quicker than one of three.
+        # The species of a mode share it.
         if (weight := self._weights.get(key)) is None:
             weight = lazy.apply(_product, depth, *rates) if rates else depth
             self._weights |= {key: weight} if None not in key else {}
-        return self._inputs.vertical.in_column(_column_sum, depth, weight, mass, drop=True, dtype=kind)
+        return self._inputs.vertical.weighted_sum(depth, weight, mass, kind)
 
     def exposed(self, concentration: xr.Variable) -> xr.Variable:
         """The concentration that the wet rates meet."""
@@ -143,10 +143,3 @@ def _reach(release: float, lower: Any, upper: Any, thickness: Any) -> Any:
 
 def _product(*factors: Any) -> Any:
     return functools.reduce(np.multiply, factors)
-
-
-def _column_sum(depth: Any, weight: Any, mass: Any) -> Any:
-    total = np.einsum("k...,k...->...", weight, mass)
-    if np.isnan(total).any():  # a missing value does not count where there is no air, or where nothing can land
-        total = np.where(depth == 0, 0, weight * mass).sum(axis=0)
-    return total

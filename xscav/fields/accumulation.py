@@ -138,7 +138,7 @@ def from_total(total: Total, time: Time, position: list[xr.Variable], dtype: np.
     timing = functools.partial(_timing, total.label, total.daily)
     clocks = (now, before, began, began_before, restarted)
     steps = lazy.apply(timing, *clocks, new={"_part": 2}, dtype=float)
-    fresh, length = (steps.isel(_part=n) for n in range(2))
+    fresh, length = lazy.unstack(steps, "_part")
     rate = functools.partial(_rate, total.label, total.signed, total.noise)
     return lazy.apply(rate, total.values, earlier, fresh, length, dtype=dtype, dims=lazy.merged_dims(total.values, now))
 
@@ -165,13 +165,15 @@ def _restarts(total: Total, earlier: xr.Variable, time: Time) -> xr.Variable:
 
     Judged over the whole domain, because after a restart a cell's new total may well exceed its old one.
     """
+    dims = total.values.dims
+    space = tuple(dim for dim in dims if dim != time.dim)
+    vote = functools.partial(_vote, total.noise, tuple(map(dims.index, space)))
+    return lazy.apply(functools.partial(np.less, 0), lazy.apply(vote, total.values, earlier, summed=space), dtype=bool)
 
-    def vote(values: Any, before: Any) -> Any:
-        return np.where(np.isnan(values + before), 0, np.where(_fell(values, before, noise), before, -before))
 
-    noise = total.noise
-    space = [dim for dim in total.values.dims if dim != time.dim]
-    return lazy.apply(vote, total.values, earlier).sum(space, skipna=False) > 0
+def _vote(noise: float, axes: tuple[int, ...], values: Any, before: Any) -> Any:
+    votes = np.where(np.isnan(values + before), 0, np.where(_fell(values, before, noise), before, -before))
+    return votes.sum(axis=axes, keepdims=True)
 
 
 def _timing(label: str, daily: bool, now: Any, before: Any, began: Any, began_before: Any, restarted: Any) -> Any:

@@ -96,7 +96,7 @@ def in_cloudy_cells(
     kind = lazy.leading_dtype(active, *fields)
     task = functools.partial(_cloudy, formula, tuple(clear), constants, kind)
     stacked = lazy.apply(task, active, *fields, new={"_value": len(clear)}, dtype=kind)
-    return [stacked.isel(_value=n) for n in range(len(clear))]
+    return lazy.unstack(stacked, "_value")
 
 
 def _cloudy(formula: loops.Formula, clear: tuple[float, ...], constants: Any, dtype: Any, *arrays: Any) -> Any:

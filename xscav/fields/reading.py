@@ -14,6 +14,7 @@ from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 from xscav import hdf5, lazy
 from xscav.errors import InputError, UnitsError
 from xscav.fields.vocabulary import Term
+from xscav.kernels import passes
 from xscav.units import unit_strings
 
 PACKING = "xscav_packing"  # in a variable's encoding: the coarsest step of its packed values
@@ -38,14 +39,15 @@ class Reading:
             values = self.before(values)
         if not values.size:
             return values
-        least, most = values.min(), values.max()
-        if np.isnan(least):
+        if values.size >= passes.LEAST_SCAN and values.flags.c_contiguous:
+            values, least, most = passes.scaled_with_range(values, self.scale)
+        else:
             least, most = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
-            if np.isnan(least) and self.sources:
-                _refuse_if_never_written(*self.sources)
+            values = values if self.scale == 1 else values * self.scale
+        if np.isnan(least) and self.sources:
+            _refuse_if_never_written(*self.sources)
         ends = [self._check(float(least)), self._check(float(most))]
-        if self.scale != 1 or self.offset:
-            values = values * self.scale + self.offset if self.offset else values * self.scale
+        values = values + self.offset if self.offset else values
         floor, ceiling = self.term.floor, self.term.ceiling
         if (floor is not None and min(ends) < floor) or (ceiling is not None and max(ends) > ceiling):
             values = np.clip(values, floor, ceiling)

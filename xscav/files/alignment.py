@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xscav import lazy
+from xscav import blocks, lazy
 from xscav.frame import times
 from xscav.kernels.loops import Array
 
@@ -116,6 +116,8 @@ def resampled(
     if codes or variable.dtype.kind not in "fiu":
         indices = np.take_along_axis(indices, np.nan_to_num(shares).argmax(axis=1)[:, None], axis=1)
         shares = shares.sum(axis=1, keepdims=True).round()
+    if (moved := _read_in_place(variable, dim, indices, shares, chunk)) is not None:
+        return xr.Variable(variable.dims, moved, variable.attrs, variable.encoding)
     terms = [variable.isel({dim: column}).chunk({dim: chunk}) for column in indices.T]
     if (shares == 1).all() or variable.dtype.kind not in "fiu":
         result = terms[0]
@@ -124,6 +126,32 @@ def resampled(
         kind = variable.dtype if variable.dtype.kind == "f" else np.dtype(float)
         result = lazy.apply(_weighted, *terms, *factors, dtype=kind)
     return xr.Variable(result.dims, result.data, variable.attrs, variable.encoding)
+
+
+def _read_in_place(variable: xr.Variable, dim: Hashable, indices: Array, shares: Array, chunk: Any) -> Any | None:
+    """Steps that only move are read straight into their new chunks, which saves two tasks for each."""
+    from dask.array.core import normalize_chunks
+
+    reader, advances = blocks.box_reader(variable.data), np.diff(indices[:, 0])
+    if reader is None or indices.shape[1] > 1 or variable.dtype.kind != "f" or not np.isin(advances, (0, 1)).all():
+        return None
+    axis, chunks = variable.dims.index(dim), list(variable.data.chunks)
+    chunks[axis] = normalize_chunks((chunk,), (len(indices),), dtype=variable.dtype)[0]
+    name = f"{variable.data.name}-{blocks.token(indices, shares, chunks)}"
+    moved = functools.partial(_moved_reader, reader, axis, indices[:, 0], shares[:, 0])
+    return blocks.loaded(name, tuple(chunks), variable.dtype, moved)
+
+
+def _moved_reader(reader: Any, axis: int, indices: Array, shares: Array, box: tuple[slice, ...]) -> Any:
+    steps = indices[box[axis]]
+    source = reader((*box[:axis], slice(int(steps[0]), int(steps[-1]) + 1), *box[axis + 1 :]))
+    return functools.partial(_moved, source, axis, steps - steps[0], shares[box[axis]])
+
+
+def _moved(read: Any, axis: int, steps: Array, shares: Array) -> Any:
+    values = read()
+    values = values if values.shape[axis] == len(steps) else values.take(steps, axis)
+    return values if (shares == 1).all() else _weighted(values, shares.reshape(-1, *(1,) * (values.ndim - axis - 1)))
 
 
 def _weighted(*arrays: Any) -> Any:

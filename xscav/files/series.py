@@ -1,6 +1,7 @@
 """One variable's pieces, in the files that hold them, as one dask array."""
 
 import bisect
+import functools
 import itertools
 import math
 from collections.abc import Hashable, Mapping, Sequence
@@ -10,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from xscav import blocks
 from xscav.errors import InputError, UnitsError
 from xscav.fields import reading
 from xscav.files.stored import Source
@@ -52,13 +54,13 @@ class _Block:
     def __call__(self) -> Any:
         if self.axis is None:
             return self._read(self.pieces[0], self.key)
-        start, stop, blocks = self.key[self.axis].start, self.key[self.axis].stop, []
+        start, stop, parts = self.key[self.axis].start, self.key[self.axis].stop, []
         for piece in self.pieces:
             length = _length(piece, self.axis, self.stacked)
             local = slice(max(start, 0) + piece.skipped, min(stop, length) + piece.skipped)
-            blocks.append(self._read(piece, (*self.key[: self.axis], local, *self.key[self.axis + 1 :])))
+            parts.append(self._read(piece, (*self.key[: self.axis], local, *self.key[self.axis + 1 :])))
             start, stop = start - length, stop - length
-        return np.concatenate(blocks, self.axis) if len(blocks) > 1 else blocks[0]
+        return np.concatenate(parts, self.axis) if len(parts) > 1 else parts[0]
 
     def _read(self, piece: Piece, key: tuple[slice, ...]) -> Any:
         try:
@@ -145,16 +147,17 @@ def joined(
     if dtype.kind == "O" and dims == (time,) and times.is_time(first):  # xarray cannot save lazy cftime dates
         return xr.Variable(dims, _Block(name, pieces, (slice(0, shape[0]),), axis, stacked, dtype)(), first.attrs)
     sizes = da.core.normalize_chunks(tuple(chunks.get(dim, -1) for dim in dims), shape, dtype=dtype)
-    label, graph = f"read-{name}-{token}", {}
-    places = itertools.product(*(range(len(each)) for each in sizes))
-    for place, key in zip(places, da.core.slices_from_chunks(sizes), strict=True):
-        low, high = 0, 1
-        if axis is not None:
-            low, high = bisect.bisect_right(starts, key[axis].start) - 1, bisect.bisect_left(starts, key[axis].stop)
-            key = (*key[:axis], slice(key[axis].start - starts[low], key[axis].stop - starts[low]), *key[axis + 1 :])
-        graph[(label, *place)] = (_Block(name, pieces[low:high], key, axis, stacked, dtype),)
-    data = da.Array(graph, label, sizes, meta=np.empty((0,) * len(dims), dtype))
+    reader = functools.partial(_block, _Block(name, pieces, (), axis, stacked, dtype), starts)
+    data = blocks.loaded(f"read-{name}-{token}", sizes, dtype, reader)
     return xr.Variable(dims, data, first.attrs, _encoding(name, pieces))
+
+
+def _block(whole: _Block, starts: list[int], key: tuple[slice, ...]) -> _Block:
+    axis, low, high = whole.axis, 0, 1
+    if axis is not None:
+        low, high = bisect.bisect_right(starts, key[axis].start) - 1, bisect.bisect_left(starts, key[axis].stop)
+        key = (*key[:axis], slice(key[axis].start - starts[low], key[axis].stop - starts[low]), *key[axis + 1 :])
+    return _Block(whole.name, whole.pieces[low:high], key, axis, whole.stacked, whole.dtype)
 
 
 def _encoding(name: Hashable, pieces: Sequence[Piece]) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 import os
+import stat
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import NamedTuple
@@ -38,9 +39,9 @@ def _files_in(store: str | os.PathLike[str]) -> Iterator[Path]:
 def stamp(path: str | os.PathLike[str], *, thorough: bool = False) -> Stamp | None:
     """None if there is no such file. A store's is that of its files together: the first thousand, unless `thorough`."""
     try:
-        own = Path(path).stat()
+        own = os.stat(path)  # noqa: PTH116  (twice for every read, and pathlib takes five times as long)
         files = itertools.islice(_files_in(path), None if thorough else 1000)
-        parts = [each.stat() for each in files] if Path(path).is_dir() else [own]
+        parts = [each.stat() for each in files] if stat.S_ISDIR(own.st_mode) else [own]
     except (OSError, ValueError):
         return None
     return sum(each.st_size for each in parts), max((each.st_mtime_ns for each in parts), default=0), own.st_ino

@@ -19,10 +19,10 @@ from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK as LOCK  # the library 
 from xarray.core import indexing
 
 from xscav import hdf5
-from xscav.files import sources
+from xscav.files import deflated, sources
 
 MOST_OPEN = 64
-_Key = tuple[str, sources.Stamp | None]
+_Key = tuple[str, sources.Stamp | None, bool]  # the last tells an opening for `deflated` from the library's
 _handles: OrderedDict[_Key, Any] = OrderedDict()  # the least recently used first
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_handles.clear)  # a child must not share its parent's file positions
@@ -34,30 +34,42 @@ class Source:
     def __init__(self, path: os.PathLike[str]) -> None:
         self.path, self.stamp = str(path), sources.stamp(path)
         self.holds_strings: bool | None = None  # known from the first opening on
-        weakref.finalize(self, _close_if_idle, (self.path, self.stamp)).atexit = False
+        self.is_deflated = False  # likewise
+        weakref.finalize(self, _close_if_idle, self.path, self.stamp).atexit = False
 
     @contextlib.contextmanager
     def opened(self) -> Iterator[Any]:
-        key = (self.path, self.stamp)
+        key = (self.path, self.stamp, False)
         with LOCK:
             if (file := _handles.pop(key, None)) is None:
-                for stale in [each for each in _handles if each[0] == self.path]:
+                for stale in [each for each in _handles if each[0] == self.path and each[1] != self.stamp]:
                     _handles.pop(stale).close()  # or HDF5 would answer from what it remembers of the earlier file
                 file = hdf5.open_file(self.path, apart=self.holds_strings is not False)
                 if self.holds_strings is None:
                     self.holds_strings = any(each.dtype is str for each in file.variables.values())
+                    self.is_deflated = any(map(deflated.is_worthwhile, file.variables.values()))
             if self.holds_strings:  # kept open, it would change which memory HDF5 gives to xarray's next opening
                 with file:
                     yield file
                 return
-            _handles[key] = file
-            while len(_handles) > MOST_OPEN:
-                _handles.popitem(last=False)[1].close()
-            yield file
+            yield _kept(key, file)
+
+    def _unpacked(self, name: str, key: tuple[Any, ...]) -> Any | None:
+        if not (self.is_deflated and deflated.is_box(key)):
+            return None
+        with LOCK:
+            own = (self.path, self.stamp, True)
+            try:
+                packed = _kept(own, _handles.pop(own, None) or deflated.File(self.path)).fetch(name, key)
+            except (OSError, KeyError, RuntimeError, ValueError):  # the library reads it, or says what is wrong
+                return None
+        return packed and deflated.unpack(packed)
 
     def read(self, name: str, key: tuple[Any, ...]) -> Any:
         self._require_unchanged()
         try:
+            if (values := self._unpacked(name, key)) is not None:
+                return values
             with self.opened() as file:
                 variable = file.variables[name]
                 return np.asarray(variable[key or ...], object if variable.dtype is str else None)
@@ -72,19 +84,27 @@ class Source:
 
     def close(self) -> None:
         """Let go of the file. It is opened again when it is next read."""
-        _close((self.path, self.stamp))
+        _close(self.path, self.stamp)
 
 
-def _close(key: _Key) -> None:
+def _kept(key: _Key, file: Any) -> Any:
+    _handles[key] = file
+    while len(_handles) > MOST_OPEN:
+        _handles.popitem(last=False)[1].close()
+    return file
+
+
+def _close(path: str, stamp: sources.Stamp | None) -> None:
     with LOCK:
-        if (file := _handles.pop(key, None)) is not None:
-            file.close()
+        for key in {(path, stamp, False), (path, stamp, True)} & _handles.keys():
+            _handles.pop(key).close()
 
 
-def _close_if_idle(key: _Key) -> None:
+def _close_if_idle(path: str, stamp: sources.Stamp | None) -> None:
     # Garbage may be collected inside a read, which holds the lock. In older xarray, LOCK.locked() is always true.
-    if key in _handles and not any(each.locked() for each in LOCK.locks):  # type: ignore[attr-defined]
-        _close(key)
+    is_open = (path, stamp, False) in _handles or (path, stamp, True) in _handles
+    if is_open and not any(each.locked() for each in LOCK.locks):  # type: ignore[attr-defined]
+        _close(path, stamp)
 
 
 class _Array(BackendArray):
@@ -95,7 +115,11 @@ class _Array(BackendArray):
         return indexing.explicit_indexing_adapter(key, self.shape, indexing.IndexingSupport.BASIC, self._read)
 
     def _read(self, key: tuple[Any, ...]) -> Any:
-        return self.source.read(self.name, key)
+        ends = (
+            slice(*each.indices(n)) if isinstance(each, slice) else each
+            for each, n in zip(key, self.shape, strict=True)
+        )
+        return self.source.read(self.name, tuple(ends))
 
 
 def dataset(source: Source) -> xr.Dataset:

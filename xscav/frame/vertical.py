@@ -10,6 +10,7 @@ import xarray as xr
 
 from xscav import lazy
 from xscav.errors import InputError
+from xscav.kernels import passes
 
 HOW_TO_MARK = "Mark it as CF does, as in ds['lev'].attrs.update(axis='Z', positive='up')."
 Direction = bool | xr.Variable | None  # whether the index rises with height: lazy if its witness is, None if unknown
@@ -40,8 +41,9 @@ class Vertical:
             return variable
         level = self.require("Finding the lowest level")
         if isinstance(self.upward, xr.Variable) and len(variable.chunksizes.get(level, ())) == 1:
-            return self.in_column(_first, variable, drop=True, dtype=variable.dtype)  # one task in place of three
-        return _either(self.upward, variable.isel({level: 0}), variable.isel({level: -1}))
+            task = functools.partial(_lowest, variable.dims.index(level))
+            return lazy.apply(task, variable, self.upward, drop=(level,), dtype=variable.dtype)
+        return _either(self.upward, *(lazy.pick(variable, {level: n}, copy=True) for n in (0, -1)))
 
     def layer_ends(self, on_edges: xr.Variable) -> tuple[xr.Variable, xr.Variable]:
         """The values at the (lower, upper) edge of each layer."""
@@ -85,9 +87,18 @@ class Vertical:
         arrays = (_flag(self.upward), levels, *variables)
         return lazy.apply(task, *arrays, dims=dims, whole=(level,), drop=(level,) * drop, new=new, dtype=kind)
 
+    def weighted_sum(self, depth: xr.Variable, weight: xr.Variable, mass: xr.Variable, dtype: Any) -> xr.Variable:
+        """Of weight times mass, over the layers that have a depth."""
+        level = self.require("Working down the column")
+        levels = xr.Variable(level, np.zeros(self.count, bool))
+        dims = lazy.merged_dims(depth, weight, mass, levels)
+        depth = depth if any(map(self.spans, (depth, weight, mass))) else lazy.apply(np.add, depth, levels)
+        task = functools.partial(passes.column_sum, dims.index(level))
+        return lazy.apply(task, _flag(self.upward), depth, weight, mass, dims=dims, drop=(level,), dtype=dtype)
 
-def _first(values: Any) -> Any:
-    return values[0].copy()  # a view would keep the whole chunk in memory
+
+def _lowest(axis: int, values: Any, upward: Any) -> Any:
+    return values.take(0 if upward.item() else -1, axis)  # a view would keep the whole chunk in memory
 
 
 def _flag(direction: Direction) -> xr.Variable:

@@ -31,7 +31,7 @@ class DryScheme:
 
     def over_sizes(self, *, exact_height: bool = False, components: bool = False) -> SizeResolved:
         value = _value(self.transfer, exact_height, components)
-        return SizeResolved(resistances.size_terms, value, self.diameter_range, _BENDS)
+        return SizeResolved(resistances.size_terms, value, self.diameter_range, _BENDS, smooth_below=_BENDS[0])
 
 
 @functools.cache

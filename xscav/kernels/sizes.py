@@ -18,6 +18,9 @@ SLAB = 2**18  # cells at a time: temporaries stay small, and threads seldom wait
 _FAR = 100.0  # ln d beyond any mode
 _LEAST_WIDTHS = (0.4,)  # of the modes that each lattice of sizes resolves
 _LATTICE_REACH = 40.0  # ln d in um
+_CLEAR = 4.5  # widths from a mode's median, beyond which a bend in the value does not matter
+_STEPS = 22  # the trapezoid rule converges faster than Gauss-Legendre under a bell
+_EVEN_STEPS = tuple(np.broadcast_arrays(-_FAR, _FAR, np.linspace(-1, 1, _STEPS), 2 / (_STEPS - 1)))
 
 
 class Sizes(NamedTuple):
@@ -97,6 +100,7 @@ class SizeResolved:
     needs_float64: bool = False  # for the size terms
     compiled: bool = True  # False for a user's function, which NumPy runs
     on_lattice: bool = False  # the value is smooth between its breaks, and does not depend on the density
+    smooth_below: float = 0.0  # a diameter; modes that stay under it need few nodes
 
     def add_to(
         self, out: Array, places: Array, share: Array, sizes: Sizes, cells: Any, constants: Any, rows: slice | Array
@@ -108,6 +112,12 @@ class SizeResolved:
             if len(left):
                 rest = (share[left], picked, _taken(cells, left), constants, left)
                 self._add_by_nodes(out, places[left], *rest)
+        elif self.smooth_below and sizes.width is not None and sizes.diameter.ndim > 1:
+            picked = sizes.at_cells(rows)
+            smooth = self._is_smooth(picked.diameter, picked.width.reshape(len(picked.width), -1)).all(axis=0)
+            for own in filter(len, map(np.flatnonzero, (smooth, ~smooth))):
+                part = slice(None) if len(own) == len(places) else own
+                self._add_by_nodes(out, places[part], share[part], picked, _taken(cells, part), constants, part)
         else:
             self._add_by_nodes(out, places, share, sizes, cells, constants, rows)
 
@@ -166,8 +176,14 @@ class SizeResolved:
         median, width = modes.diameter.astype(float)[..., None], modes.width.astype(float)[..., None]
         return lognormal.quadrature_node(median, width, *self._panels(modes))
 
+    def _is_smooth(self, median: Array, width: Array) -> Array:
+        reach = np.exp(_CLEAR * width)
+        return (median * reach <= self.smooth_below) & (median >= self.limits[0] * reach)
+
     def _panels(self, modes: Sizes) -> tuple[Array, ...]:
-        """The panels that any of these modes reaches."""
+        """The panels that any of these modes reaches, or one of even steps if the value is smooth for all."""
+        if self.smooth_below and self._is_smooth(np.transpose(modes.diameter), np.transpose(modes.width)).all():
+            return _EVEN_STEPS
         reach = np.exp(lognormal.REACH * float(np.fmax.reduce(modes.width, axis=None)))
         smallest = np.log(float(np.fmin.reduce(modes.diameter, axis=None)) / reach)
         largest = np.log(float(np.fmax.reduce(modes.diameter, axis=None)) * reach)

@@ -208,7 +208,7 @@ def _dry_vd(
 
 
 def component(stacked: xr.Variable, name: str) -> xr.Variable:
-    return stacked.isel(_component=Components._fields.index(name))
+    return lazy.pick(stacked, {"_component": Components._fields.index(name)})
 
 
 def label_classes(inputs: Inputs, land: LandUse) -> list[LandClass]:

@@ -23,3 +23,4 @@ EARTH_RADIUS = 6.371e6  # m
 MICROMETRE = 1e-6  # m
 MM_PER_HOUR = 1 / 3600  # kg m-2 s-1
 ROUNDING = 1 + 1e-6  # a value given in float32 or in other units still lands on its side of a limit
+LIFT = 2.0**40  # models write traces of 1e-39, below the least float32 that the compiled logarithm takes

@@ -17,11 +17,11 @@ from xscav.fields.aerosol.catalogue import Entry
 from xscav.fields.aerosol.particles import Lognormal, Particles
 from xscav.fields.lookup import Inputs, Source
 from xscav.fields.vocabulary import DENSITY, DIAMETER, SHARE, SIGMA, Term
-from xscav.kernels import mixing
+from xscav.kernels import passes
 from xscav.models import marks
 from xscav.models.profile import Table, applies
 from xscav.physics.air import hygroscopic, lognormal
-from xscav.physics.constants import AIR_MOLAR_MASS
+from xscav.physics.constants import AIR_MOLAR_MASS, LIFT
 from xscav.units import quantities, unit_strings
 
 ELEMENTS = {"S": "sulfur", "N": "nitrogen"}
@@ -29,7 +29,7 @@ ELEMENTS = {"S": "sulfur", "N": "nitrogen"}
 _MASS = Term("kg m-3", "an aerosol's mass", "10 ug m-3", -1e-8, 10, 0, place="levels", per_air=True)
 _NUMBER = Term("m-3", "an aerosol's number", "1000 cm-3", -1e3, 1e14, 0, place="levels", per_air=True)
 _SURFACE = Term("m-1", "an aerosol's surface", "1e-4 m2 m-3", -1e-9, 100, 0, place="levels")
-_SIGMA_RANGE = (1.05, 2.5)  # as CMAQ holds it
+_LEAST_SIGMA, _MOST_SIGMA = 1.05, 2.5  # as CMAQ holds it
 _SURFACE_WITHOUT_SEMIVOLATILES = r"4\..*|5\.[0-3](\..*)?"  # versions of CMAQ
 Mixture = tuple[xr.Variable, xr.Variable, xr.Variable]  # (volume for each volume of air, density, kappa)
 
@@ -299,8 +299,9 @@ def _mixture(inputs: Inputs, members: list[Entry]) -> Mixture:
     densities = [quantities.scalar(each["density"], "kg m-3", "density") for each in members]
     kappas = [quantities.scalar(each.get("hygroscopicity", 0), "1", "hygroscopicity") for each in members]
     masses = [concentration(inputs, each) for each in members]
-    stacked = lazy.apply(functools.partial(mixing.mixed, densities, kappas), *masses, new={"_part": 3})
-    return stacked.isel(_part=0), stacked.isel(_part=1), stacked.isel(_part=2)
+    stacked = lazy.apply(functools.partial(passes.mixed, densities, kappas), *masses, new={"_part": 3})
+    volume, density, kappa = lazy.unstack(stacked, "_part")
+    return volume, density, kappa
 
 
 def _from_number(
@@ -314,14 +315,14 @@ def _from_number(
     number = _read(inputs, size["number"], _NUMBER)
     if size.get("surface") in inputs.ds:
         surface = _read(inputs, size["surface"], _SURFACE)
-        task = functools.partial(_width_from_moments, float(np.log(size["sigma"])))
-        width = lazy.apply(task, number, surface, _under_the_surface(inputs, members, volume))
+        moments = (number, surface, _under_the_surface(inputs, members, volume))
+        width = lazy.compiled(_width_from_moments, *moments, constants=(float(np.log(size["sigma"])),))
     low, high = (quantities.scalar(limit, "m", "limits") for limit in size.get("limits", ("1 nm", "100 um")))
     inputs.assume(
         "sizes from number and mass are held within each mode's limits, and count only the species in the data"
     )
-    task = functools.partial(_median, float(nominal), low, high)
-    return lazy.apply(task, volume, number, inputs.constant(0) if width is None else width), width
+    spread = inputs.constant(0) if width is None else width
+    return lazy.compiled(_median, volume, number, spread, constants=(float(nominal), low, high)), width
 
 
 def _under_the_surface(inputs: Inputs, members: list[Entry], volume: xr.Variable) -> xr.Variable:
@@ -342,13 +343,14 @@ def _under_the_surface(inputs: Inputs, members: list[Entry], volume: xr.Variable
     return volume
 
 
-def _width_from_moments(nominal: float, number: Any, surface: Any, volume: Any) -> Any:
-    squared = np.log(number) / 3 + 2 * np.log(6 / np.pi * volume) / 3 - np.log(surface / np.pi)
-    width = np.clip(np.sqrt(np.maximum(squared, 0)), *np.log(_SIGMA_RANGE))
+def _width_from_moments(number: Any, surface: Any, volume: Any, nominal: float) -> Any:
+    lifted = (LIFT * number, LIFT * 6 / np.pi * volume, LIFT / np.pi * surface)
+    squared = np.log(lifted[0]) / 3 + 2 * np.log(lifted[1]) / 3 - np.log(lifted[2])
+    width = np.clip(np.sqrt(np.maximum(squared, 0)), np.log(_LEAST_SIGMA), np.log(_MOST_SIGMA))
     return np.where((number == 0) | (surface == 0), nominal, width)
 
 
-def _median(nominal: float, low: float, high: float, volume: Any, number: Any, width: Any) -> Any:
+def _median(volume: Any, number: Any, width: Any, nominal: float, low: float, high: float) -> Any:
     return np.where(number == 0, nominal, np.clip(lognormal.median_from_volume(volume, number, width), low, high))
 
 

@@ -4,6 +4,7 @@ The order depends on `chem_opt`, which the files do not record. So MOSAIC's plac
 """
 
 import functools
+import math
 import re
 from collections.abc import Hashable
 from typing import Any
@@ -17,6 +18,7 @@ from xscav.fields.lookup import Inputs
 
 WET, DRY = "WET_DEP_FLUX", "DRY_DEP_LEN"
 SUBSTANCES = ("so4", "no3", "cl", "nh4", "na", "oin", "oc", "bc")  # then hysw, water and num; in droplets, num alone
+_TIMES = 8  # evenly spread back from the last, by which the slots are told
 _IN_AIR, _IN_DROPLETS = len(SUBSTANCES) + 3, len(SUBSTANCES) + 1
 _AFTER_CBMZ = 54  # the first slot with chem_opt 7 to 10
 
@@ -31,8 +33,10 @@ def _along(inputs: Inputs, name: str) -> tuple[xr.Variable, Hashable, xr.Variabl
     dim = next((dim for dim in variable.dims if re.search("bio_emissions|num_chem|ne_area", str(dim))), None)
     if dim is None:
         raise InputError(f"{name!r} has lost its dimension of species. Keep all of it, or drop the variable.")
-    others = [each for each in variable.dims if each != dim]
-    return variable, dim, variable.fillna(0).max(others)
+    others, count = [each for each in variable.dims if each != dim], variable.sizes.get(inputs.time.dim, 1)
+    # The values are running totals. Judged at every time, all would wait in memory for the verdict.
+    some = variable.isel({inputs.time.dim: slice(None, None, -math.ceil(count / _TIMES))}, missing_dims="ignore")
+    return variable, dim, some.fillna(0).max(others)
 
 
 def _picked(variable: xr.Variable, dim: Hashable, slots: xr.Variable) -> xr.Variable:
@@ -57,7 +61,7 @@ def wet_total(inputs: Inputs, species: str) -> xr.Variable:
     variable, dim, largest = inputs.remember(WET, lambda: (_along(inputs, WET), ""))
     within, earlier = SUBSTANCES.index(substance), int(number) - 1
     offsets = [earlier * _IN_AIR + within, count * _IN_AIR + earlier * _IN_DROPLETS + within]
-    return _picked(variable, dim, inputs.remember((WET, "first"), first) + xr.Variable("_slot", offsets))
+    return _picked(variable, dim, lazy.add_up([inputs.remember((WET, "first"), first), xr.Variable("_slot", offsets)]))
 
 
 def _first_wet_slot(count: int, largest: Any) -> float:
@@ -91,8 +95,8 @@ def summed_velocity(inputs: Inputs, number: int) -> tuple[xr.Variable, xr.Variab
 
     count = _bins(inputs)
     variable, dim, largest = inputs.remember(DRY, lambda: (_along(inputs, DRY), ""))
-    slot = inputs.remember((DRY, "first"), firsts).isel(_slot=[number - 1])
-    return _picked(variable, dim, slot), slot.isel(_slot=0).notnull()
+    slot = lazy.pick(inputs.remember((DRY, "first"), firsts), {"_slot": number - 1})
+    return _picked(variable, dim, slot), lazy.apply(np.isfinite, slot, dtype=bool)
 
 
 def _dry_slots(count: int, largest: Any) -> Any:

@@ -118,7 +118,7 @@ def _flux_ends(inputs: Inputs) -> tuple[Ends, Ends | None]:
 
     def ends(means: xr.Variable, water: xr.Variable) -> Ends:
         both = column.in_column(_ends_from_means, means, water, inputs.get("layer_thickness"), new={"_end": 2})
-        return Ends(both.isel(_end=0), both.isel(_end=1))
+        return Ends(*lazy.unstack(both, "_end"))
 
     clear = inputs.constant(0)
     water = condensate(inputs) if has_cloud(inputs) else clear

@@ -127,7 +127,8 @@ def _held_to_the_ground(inputs: Inputs, rain: xr.Variable, snow: xr.Variable) ->
     )
     fields = (rain, snow, ground, cloud_profile(inputs), is_snow(inputs, "temperature"), inputs.get("layer_thickness"))
     both = column.in_column(_scaled, *fields, new={"_phase": 2}, dtype=rain.dtype)
-    return both.isel(_phase=0), both.isel(_phase=1)
+    rain, snow = lazy.unstack(both, "_phase")
+    return rain, snow
 
 
 def _scaled(rain: Any, snow: Any, ground: Any, otherwise: Any, frozen: Any, thickness: Any) -> Any:

@@ -47,7 +47,7 @@ def growth_by_water(dry_volume: Real, water: Real) -> Real:
 
 def wet_density(dry_density: Real, growth: Real) -> Real:
     """Density [kg m-3] of a particle whose diameter has grown by a factor, volumes adding."""
-    return WATER_DENSITY + (dry_density - WATER_DENSITY) / growth**3
+    return WATER_DENSITY + (dry_density - WATER_DENSITY) / (growth * growth * growth)
 
 
 def kelvin_length(temperature: Real) -> Real:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from xscav.physics.air import normal
 from xscav.physics.constants import Real
 
 REACH = 6.5  # widths each side of the median; rates that grow as d**2 or faster draw on the far tail
@@ -40,6 +41,4 @@ def bell(deviation: Real) -> Real:
 
 def share_above(diameter: Real, median: Real, width: Real) -> Real:
     """Share [1] of a mode that is larger than a diameter."""
-    from scipy.special import erfc  # slow to import, and seldom needed
-
-    return 0.5 * erfc(np.log(diameter / median) / (np.sqrt(2) * width))
+    return normal.upper_tail(np.log(diameter / median) / width)

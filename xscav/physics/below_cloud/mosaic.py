@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from xscav.physics.air import moist_air
+from xscav.physics.air import lognormal, moist_air
 from xscav.physics.below_cloud import lookup, slinn1984
 from xscav.physics.constants import STANDARD_PRESSURE, WATER_DENSITY, Real
 
@@ -53,6 +53,16 @@ def table() -> Any:
     density, pressure = np.geomspace(*_DENSITY_RANGE, _DENSITIES)[:, None], np.geomspace(*_PRESSURE_RANGE, _PRESSURES)
     temperature = np.maximum(288.15 * (pressure / STANDARD_PRESSURE) ** 0.19, 216.65)
     return np.log(for_each_millimetre(size / np.sqrt(density / WATER_DENSITY), density, temperature, pressure)).ravel()
+
+
+@functools.lru_cache(maxsize=32)
+def table_of_bins(width: float) -> Any:
+    """The same for the mean over a lognormal of this width, against its median. All cells of a bin share it."""
+    step = np.log(_SIZE_RANGE[1] / _SIZE_RANGE[0]) / (_SIZES - 1)
+    reach = int(np.ceil(lognormal.REACH * width / step))
+    shares = lognormal.bell(np.arange(-reach, reach + 1) * step / width)
+    padded = np.pad(np.exp(table()).reshape(_SIZES, -1), ((reach, reach), (0, 0)), "edge")
+    return np.log(sum(share * padded[n : n + _SIZES] for n, share in enumerate(shares / shares.sum()))).ravel()
 
 
 def _locate(value: Real, ends: tuple[float, float], steps: Real) -> tuple[Real, Real]:

@@ -3,10 +3,9 @@
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
-from xscav.physics.constants import Real
+from xscav.physics.constants import LIFT, Real
 
 _LEAST_LIQUID = 5e-5  # kg kg-1
-_LIFT = 2.0**40  # models write traces of 1e-39, below the least float32 that the compiled logarithm takes
 
 
 def cleaned(before: Real, after: Real, depths: tuple[Real, ...], backwards: tuple[Real, ...], lateness: Real) -> Real:
@@ -15,7 +14,7 @@ def cleaned(before: Real, after: Real, depths: tuple[Real, ...], backwards: tupl
     That is geometric between the step's ends, or linear if one is zero. `lateness` is the mean of each depth times
     the share of the step that has passed, and `backwards` are the depths from the last to the first.
     """
-    half_step = np.exp(-np.abs(np.log(_LIFT * after) - np.log(_LIFT * before)) / (2 * len(depths)))
+    half_step = np.exp(-np.abs(np.log(LIFT * after) - np.log(LIFT * before)) / (2 * len(depths)))
     step = half_step * half_step  # from the larger end, so that no power overflows
     from_the_larger = np.where(after > before, after * polyval(step, backwards), before * polyval(step, depths))
     geometric = half_step * from_the_larger / len(depths)

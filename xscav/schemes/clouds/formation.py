@@ -101,7 +101,7 @@ class Formation:
                 )
                 width = population.dry.width if population.dry.width is not None else inputs.constant(1e-6)
                 fields = (population.dry.diameter, width, population.uptake)
-                self._activated[population] = lazy.apply(_activating, *fields, dtype=self.turnover.dtype)
+                self._activated[population] = lazy.compiled(_activating, *fields, dtype=self.turnover.dtype)
         return self._activated[population]
 
     def in_ice(self, aerosol: Bin) -> xr.Variable:
@@ -139,5 +139,5 @@ def _frozen_share(ice: Any, water: Any, temperature: Any) -> Any:
 
 
 def _activating(median: Any, width: Any, kappa: Any) -> Any:
-    smallest = hygroscopic.critical_dry_diameter(rainout.SUPERSATURATION, kappa.astype(float), 283.0)
+    smallest = hygroscopic.critical_dry_diameter(rainout.SUPERSATURATION, kappa, 283.0)
     return rainout.IN_DROPLETS * lognormal.share_above(smallest, median, width)

@@ -89,7 +89,9 @@ class CmaqCloud:
     def _in_storms(self) -> tuple[xr.Variable, list[xr.Variable]]:
         """What all species share: the mean rate, and the fields of `_convective_loss`."""
         assert self.storms is not None
-        state = [self.storms.isel({"_state": n, _PART: part}) for part in range(_CONVECTIVE_PARTS) for n in range(3)]
+        state = [
+            lazy.pick(self.storms, {"_state": n, _PART: part}) for part in range(_CONVECTIVE_PARTS) for n in range(3)
+        ]
         rate = lazy.add_up(state[::3]) / (_CONVECTIVE_PARTS * self.density * self.thickness)
         stormy = self.inputs.vertical.in_column(_any_storm, *state[::3], drop=True, dtype=bool)
         return rate, [*self._both_ends(self.density), stormy, *state]
@@ -129,10 +131,14 @@ def _resolved_loss(depths: Any, lateness: Any, before: Any, after: Any, thicknes
     loss = (0 * (before + after)).astype(np.result_type(depths, before), copy=False)
     for run in active_runs(lateness):  # most of the air is above the rain
         own = tuple(each[run] for each in parts)
-        cells = (before[run], after[run], own, own[::-1], lateness[run])
-        cleaned = loops.evaluate(cmaq_resolved.cleaned, *cells, dtype=loss.dtype)
-        np.divide(cleaned, thickness[run], out=loss[run], where=cleaned != 0)
+        cells = (before[run], after[run], own, own[::-1], lateness[run], thickness[run])
+        loss[run] = loops.evaluate(_lost, *cells, dtype=loss.dtype)
     return loss.reshape(fields[0].shape)
+
+
+def _lost(before: Any, after: Any, depths: Any, backwards: Any, lateness: Any, thickness: Any) -> Any:
+    cleaned = cmaq_resolved.cleaned(before, after, depths, backwards, lateness)
+    return np.where(cleaned == 0, 0 * (before + after), cleaned / thickness)
 
 
 def _storms(rain: Any, *ends: Any) -> Any:

@@ -82,7 +82,7 @@ class Stage(_AtTheGround):
         dims = (PROPERTY, *(dim for dim in lazy.merged_dims(*fields) if dim != PROPERTY))
         count = len(stage.State._fields)
         stacked = lazy.apply(_state, *fields, dims=dims, whole=(PROPERTY,), new={"_state": count})
-        self.state = [stacked.isel(_state=n) for n in range(count)]
+        self.state = lazy.unstack(stacked, "_state")
         tiles = stage.TILES.values()
         self.leaves = [xr.Variable(PROPERTY, [getattr(each, key) for each in tiles]) for key in ("leaf_size", "alpha")]
 

@@ -68,11 +68,13 @@ class MosaicCloud:
 
 
 @functools.cache
-def washout_scheme(phase: str) -> WetScheme:
+def washout_scheme(phase: str, width: float = 0.0) -> WetScheme:
+    """With a `width`, each diameter is the median of a lognormal."""
+    table = mosaic.table_of_bins(width) if width else mosaic.table()
     formulas = (mosaic.size_terms, mosaic.cell_terms, mosaic.coefficient)
     citation = "WRF-Chem 4.7's MOSAIC, after Easter et al. 2004"
     return WetScheme(
-        "wrfchem", phase, citation, *formulas, (mosaic.table(),), mosaic.DIAMETER_RANGE, mosaic.BREAKS,
+        "wrfchem", phase, citation, *formulas, (table,), mosaic.DIAMETER_RANGE, mosaic.BREAKS,
         needs=("pressure",), uses_density=True, needs_float64=False,
     )  # fmt: skip
 
@@ -87,7 +89,7 @@ class MosaicWashout:
         problems.raise_any()
         self.cloud, self.pressure = fields
         both = inputs.vertical.in_column(_shaft, lower, self.cloud, new={"_part": 2})
-        self.flux, self.area = both.isel(_part=0), both.isel(_part=1)
+        self.flux, self.area = lazy.unstack(both, "_part")
         self._rate = functools.cache(self._loss_rate)
 
     def _through_lower_edges(self) -> xr.Variable:
@@ -98,11 +100,9 @@ class MosaicWashout:
 
     def _loss_rate(self, population: Population) -> xr.Variable:
         size = population.wet(self.inputs, ground=False)
-        if size.width is None and population.span:
-            size = particles.mode(
-                size.diameter, size.density, self.inputs.constant(mosaic.SPREAD * population.span), 1.5
-            )
-        inside = self.coefficient(washout_scheme("rain"), size, self.flux, {"pressure": self.pressure})
+        if width := mosaic.SPREAD * (population.span or 0) * (size.width is None):
+            size = particles.mode(size.diameter, size.density, self.inputs.constant(width), 1.5)._replace(width=None)
+        inside = self.coefficient(washout_scheme("rain", width), size, self.flux, {"pressure": self.pressure})
         return lazy.compiled(mosaic.loss_rate, inside, self.area, self.cloud, self.step)
 
     def sinks(self, aerosol: Bin, *, by_phase: bool) -> list[Sink]:

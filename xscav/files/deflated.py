@@ -1,0 +1,147 @@
+"""Read a compressed variable's chunks as they are stored, and unpack them outside the NetCDF library.
+
+The library unpacks with zlib, on one thread at a time. libdeflate is three times as fast, checks the same checksum,
+and runs on all threads. Whatever is not plainly shuffled and deflated is left to the library.
+"""
+
+import itertools
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from xscav.kernels import loops
+
+LEAST_CHUNK = 2**12  # bytes; smaller ones are read faster by the library's loop than by ours
+_DEFLATE, _SHUFFLE = 1, 2  # HDF5's numbers for them
+
+
+class Layout(NamedTuple):
+    shape: tuple[int, ...]
+    chunk: tuple[int, ...]
+    dtype: np.dtype[Any]
+    shuffled: bool
+
+
+class Packed(NamedTuple):
+    layout: Layout
+    box: tuple[slice, ...]
+    chunks: dict[tuple[int, ...], bytes]  # by their first corners
+
+
+def is_worthwhile(variable: Any) -> bool:
+    """Of a variable that the NetCDF library has open."""
+    if variable.ndim < 2 or not isinstance(chunk := variable.chunking(), list):
+        return False
+    return bool(4 * math.prod(chunk) >= LEAST_CHUNK and variable.filters()["zlib"])
+
+
+class File:
+    """The caller holds the library's lock throughout, since h5py may be linked to the same HDF5."""
+
+    def __init__(self, path: str) -> None:
+        import h5py
+
+        self._bytes = open(path, "rb", buffering=0)  # noqa: PTH123, SIM115
+        self._variables: dict[str, tuple[Any, Layout] | None] = {}
+        try:
+            self._file = h5py.File(self._bytes, "r", rdcc_nbytes=0)  # not by its path: see `hdf5`
+        except BaseException:
+            self._bytes.close()
+            raise
+
+    def close(self) -> None:
+        self._variables.clear()
+        self._file.close()
+        self._bytes.close()
+
+    def _variable(self, name: str) -> tuple[Any, Layout] | None:
+        import h5py
+
+        stored = h5py.h5d.open(self._file.id, name.encode()) if name in self._file else None
+        if stored is None or len(stored.shape) < 2:
+            return None
+        made, dtype = stored.get_create_plist(), stored.dtype
+        filters = [made.get_filter(n) for n in range(made.get_nfilters())]
+        shuffled = [each[0] for each in filters] == [_SHUFFLE, _DEFLATE] and filters[0][2] == (dtype.itemsize,)
+        if not shuffled and [each[0] for each in filters] != [_DEFLATE]:
+            return None
+        if dtype.kind not in "fiu" or not dtype.isnative or stored.get_type() != h5py.h5t.py_create(dtype):
+            return None
+        layout = Layout(stored.shape, made.get_chunk(), np.dtype(dtype.str), shuffled)
+        return (stored, layout) if math.prod(layout.chunk) * dtype.itemsize >= LEAST_CHUNK else None
+
+    def fetch(self, name: str, box: tuple[slice, ...]) -> Packed | None:
+        """None unless all of the box has been written, through all of the filters."""
+        if name not in self._variables:
+            self._variables[name] = self._variable(name)
+        if (found := self._variables[name]) is None:
+            return None
+        stored, layout = found
+        if len(box) != len(layout.shape) or any(own.stop > size for own, size in zip(box, layout.shape, strict=True)):
+            return None
+        starts = (range(own.start // size * size, own.stop, size) for own, size in zip(box, layout.chunk, strict=True))
+        chunks = {}
+        for corner in itertools.product(*starts):
+            try:
+                skipped, chunks[corner] = stored.read_direct_chunk(corner)
+            except (OSError, RuntimeError, ValueError, MemoryError):  # it was never written
+                return None
+            if skipped:
+                return None
+        return Packed(layout, box, chunks)
+
+
+def is_box(key: tuple[Any, ...]) -> bool:
+    """Whether it names both ends along each axis, and enough values to be worth compiled code."""
+    plain = all(
+        isinstance(each, slice) and each.step in (None, 1) and None not in (each.start, each.stop) for each in key
+    )
+    return plain and all(0 <= each.start < each.stop for each in key) and math.prod(_shape(key)) >= LEAST_CHUNK
+
+
+def _shape(box: tuple[slice, ...]) -> tuple[int, ...]:
+    return tuple(each.stop - each.start for each in box)
+
+
+def unpack(packed: Packed) -> Any | None:
+    """None if a chunk is not as expected: the library then reads it, or says what is wrong."""
+    import deflate
+
+    layout, box, chunks = packed
+    out, size = np.empty(_shape(box), layout.dtype), math.prod(layout.chunk) * layout.dtype.itemsize
+    for corner, stored in chunks.items():
+        try:
+            plain = np.frombuffer(deflate.zlib_decompress(stored, size), np.uint8)
+        except deflate.DeflateError:
+            return None
+        if len(plain) != size:
+            return None
+        ends = [
+            (max(own.start, at), min(own.stop, at + n)) for own, at, n in zip(box, corner, layout.chunk, strict=True)
+        ]
+        target = out[
+            tuple(slice(low - own.start, high - own.start) for (low, high), own in zip(ends, box, strict=True))
+        ]
+        if target.shape == layout.chunk and target.flags.c_contiguous:
+            _restore(plain, target, layout.shuffled)
+        else:
+            whole = _restore(plain, np.empty(layout.chunk, layout.dtype), layout.shuffled)
+            target[...] = whole[tuple(slice(low - at, high - at) for (low, high), at in zip(ends, corner, strict=True))]
+    return out
+
+
+def _restore(plain: Any, target: Any, shuffled: bool) -> Any:
+    """A shuffled chunk holds the first bytes of all its values, then the second bytes, and so on."""
+    width, flat = target.itemsize if shuffled else 1, target.reshape(-1).view(np.uint8)
+    if width == 1:
+        flat[:] = plain
+    else:
+        loops.call(_interleave, flat, tuple(plain.reshape(width, -1)))
+    return target
+
+
+def _interleave(out: Any, planes: tuple[Any, ...]) -> None:
+    for n in range(len(planes[0])):
+        for plane in range(len(planes)):
+            out[len(planes) * n + plane] = planes[plane][n]
