@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint bench figures notebooks
+.PHONY: run test lint bench figures reference notebooks
 
 .venv/.run: pyproject.toml
 	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "xscav needs Python 3.11 or newer: make PYTHON=...")'
@@ -31,6 +31,9 @@ bench: .venv/.dev
 
 figures: .venv/.dev
 	for script in docs/figures/*.py; do $(BIN)/python $$script || exit 1; done
+
+reference: .venv/.dev
+	$(BIN)/python tools/make_reference.py
 
 # The third reads a run of CMAQ under XSCAV_TEST_DATA.
 notebooks: .venv/.dev

@@ -1,4 +1,4 @@
-"""Every code block of the manual runs, a page at a time, in a folder that holds the examples."""
+"""Every code block of the manual runs, a page at a time, and prints what the page shows."""
 
 import os
 import re
@@ -11,7 +11,7 @@ import pytest
 ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```$", re.S | re.M)
 PAGES = [
-    path for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))) if BLOCK.search(path.read_text("utf-8"))
+    path for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))) if BLOCK.search(path.read_text("utf-8"))
 ]
 RUN_BY_CI_ITSELF = ("make ", "pip install ")
 # A batch system whose jobs start here and at once.
@@ -36,11 +36,12 @@ def test_the_code_blocks_run(page, tmp_path, request):
     def run(*command):
         done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True, timeout=300)
         assert done.returncode == 0, done.stderr
+        return done.stdout
 
     blocks = BLOCK.findall(page.read_text("utf-8"))
-    assert {language for language, _ in blocks} <= {"sh", "toml", "python"}
+    assert {language for language, _ in blocks} <= {"sh", "toml", "python", "text"}
     everything = "".join(text for _, text in blocks)
-    if ("sample_data/" in everything and "xscav examples" not in everything) or "host_data/" in everything:
+    if re.search("(sample|host)_data/", everything) and not re.search("^xscav examples", everything, re.M):
         run("xscav", "examples")
     if "wrfout_d01_" in everything:
         real = request.getfixturevalue("shared") / "model_output"
@@ -54,4 +55,6 @@ def test_the_code_blocks_run(page, tmp_path, request):
             run("xscav", "run", "block.toml")
     if code := "\n".join(text for language, text in blocks if language == "python"):
         (tmp_path / "page.py").write_text(code, "utf-8")
-        run(sys.executable, "page.py")
+        printed = run(sys.executable, "page.py").split()
+        for shown in (text.split() for language, text in blocks if language == "text"):
+            assert " ".join(shown) in " ".join(printed)

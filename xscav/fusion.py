@@ -5,6 +5,7 @@ What any other kind of layer needs is left as it is, so nothing is computed twic
 """
 
 import functools
+import operator
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -34,7 +35,7 @@ class _Program:
             slots[slot] = function(*[slots[each.number] if type(each) is _Slot else each for each in arguments])
             for each in spent:
                 del slots[each]
-        return slots[self.results[0]] if self.single else [slots[each] for each in self.results]
+        return slots[self.results[0]] if self.single else {n: slots[each] for n, each in enumerate(self.results)}
 
 
 @dataclass(eq=False)
@@ -114,7 +115,7 @@ def _layer(group: _Group, ours: Mapping[str, Any], groups: Mapping[str, _Group])
             return _Slot(slot)
         if (key := (outer, other.results.index(link.name))) not in picked:
             picked[key] = len(names) + len(picked)
-            steps.append((picked[key], list.__getitem__, [_Slot(slot), key[1]], []))
+            steps.append((picked[key], operator.getitem, [_Slot(slot), key[1]], []))
         return _Slot(picked[key])
 
     for name in names:

@@ -24,8 +24,9 @@ import xarray as xr
 import xscav
 from xscav.kernels.sizes import Sizes
 from xscav.operators import dry as dry_operator
-from xscav.physics.air import lognormal
+from xscav.physics.air import lognormal, particle
 from xscav.physics.below_cloud import wang2014
+from xscav.physics.constants import BOLTZMANN, GRAVITY
 from xscav.physics.dry import land_classes, petroff_zhang2010, resistances
 from xscav.schemes import below_cloud
 
@@ -98,6 +99,43 @@ def plain_dry(ds, diameter):
         1 + (ground * flow.depth + flow.extinction / 2) * ratio
     )
     return settling + 1 / (flow.aerodynamic_resistance + 1 / (flow.friction_velocity * total))
+
+
+def tight_dry(ds, sizes):
+    """The same with no work repeated: all that depends on the cell alone is worked out once, and there is no power."""
+    flow = petroff_zhang2010.cell_terms(
+        resistances.Weather(*(ds[name].values.astype(float) for name in GROUND), 10.0), 10.0, FOREST
+    )
+    gas, needles, speed_up = flow.gas, FOREST.collectors, flow.wind / flow.friction_velocity
+    nu, path, half = gas.kinematic_viscosity, gas.mean_free_path, flow.extinction / 2
+    per_path, inertia, per_nu, half_squared = 1 / path, 1500 / (18 * gas.viscosity), 1 / nu, half * half
+    schmidt = nu * 3 * np.pi * gas.viscosity / (BOLTZMANN * gas.temperature)
+    brownian = 10 * speed_up * needles.brownian / np.sqrt(flow.wind * needles.size / nu)
+    interception, impaction = (
+        10 * speed_up * each for each in (needles.interception / needles.size, needles.impaction)
+    )
+    threshold, eddy = (
+        needles.impaction_threshold * needles.size / flow.wind,
+        0.05 * flow.ground_friction_velocity**2 / nu,
+    )
+    resistance, out = 1 / flow.friction_velocity, np.empty((len(sizes), *nu.shape))
+    for size, row in zip(sizes, out, strict=True):
+        slip = 1 + path * (2.514 / size + 0.8 / size * np.exp(-0.55 * size * per_path))
+        time = slip * inertia * size**2
+        root = np.sqrt(np.sqrt(GRAVITY * size * time * per_nu))
+        a, b, c, d = particle._DRAG_FIT
+        settling = GRAVITY * time / np.sqrt(1 + root * root * root * (a + root * (b + root * (c + root * d))))
+        f = np.cbrt(schmidt * (size / 2.9**3) / slip)
+        inverse = 1 / (2.9**2 * f * f)
+        foliage = brownian * inverse + interception * size + impaction * np.square(time / (time + threshold))
+        angle = np.arctan(2 / 3**0.5 * f - 1 / 3**0.5) + np.pi / 6
+        bracket = 14.5 / 6 * np.log(np.square(1 + f) / (1 + f * (f - 1))) + 14.5 / 3**0.5 * angle
+        ground = inverse / bracket + 0.14 * np.minimum(np.square(time * eddy), 1)
+        eta = np.sqrt(half_squared + foliage * flow.depth)
+        ratio = np.tanh(eta) / eta
+        canopy = (1 + (ground * flow.depth + half) * ratio) / (ground + (foliage - ground * half) * ratio)
+        np.add(settling, 1 / (flow.aerodynamic_resistance + resistance * canopy), out=row)
+    return out
 
 
 def plain_mode(ds, median, what):
@@ -179,6 +217,13 @@ def kernels(folder):
                 lambda: ds.scav.wet_lambda(diameter),
                 lambda: plain(ds.assign(snow=0 * ds.rain), SIZES[:, None, None, None]),
             )
+        else:
+            ds, diameter = weather("f4"), xr.DataArray(SIZES, dims="diameter", attrs={"units": "m"})
+            compare(
+                "dry_vd, float32, 16 sizes, against tight NumPy",
+                lambda: ds.scav.dry_vd(diameter, **DRY),
+                lambda: tight_dry(ds, SIZES),
+            )
         ds = weather("f4", (2, 250, 500))
         varying = (xr.DataArray(np.geomspace(0.2, 6, 16).astype("f4"), dims="bin") * ds["size"]).assign_attrs(units="m")
         compare(
@@ -191,6 +236,7 @@ def kernels(folder):
         for label, median, number in (
             ("one Lognormal", "0.3 um", 0.3e-6),
             ("a Lognormal for each cell", medians, medians.values),
+            ("a fine Lognormal for each cell", medians.copy(data=medians.values / 14), medians.values / 14),
         ):
             mode = xscav.Lognormal(median, 1.8)
             compare(

@@ -265,7 +265,7 @@ def test_schemes_are_compared_in_one_call():
     np.testing.assert_allclose(both.total[3], ds.scav.budget("dust", scheme=LAW, dry_scheme="emerson2020").total)
 
 
-def test_each_chunk_is_read_once_and_no_task_holds_every_size():
+def test_each_chunk_is_read_once_and_no_task_holds_every_size(monkeypatch):
     reads = []
 
     def counted(block, name, block_id=None):
@@ -281,6 +281,7 @@ def test_each_chunk_is_read_once_and_no_task_holds_every_size():
     from dask.callbacks import Callback
 
     largest = []
+    monkeypatch.setattr("xscav.lazy.fused", list)  # so that each step is seen
     ds = column(cells=200).chunk(time=1)
     with Callback(posttask=lambda key, result, *_: largest.append(np.size(result))):
         ds.scav.budget(

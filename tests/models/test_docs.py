@@ -1,11 +1,12 @@
 """The manuals' tables keep up with the registries."""
 
 import re
+import runpy
 from pathlib import Path
 
 from xscav.fields.derived import DERIVATIONS
 from xscav.fields.vocabulary import OPTIONS, VOCABULARY
-from xscav.models import profile, registry
+from xscav.models import profile
 
 DOCS = Path(__file__).parents[2] / "docs"
 
@@ -18,11 +19,11 @@ def first_column(text):
     return {name for cell in re.findall(r"^\|([^|]*)\|", text, re.M) for name in re.findall(r"`(\w+)`", cell)}
 
 
-def test_the_table_of_models_says_what_each_profile_was_tested_on():
-    page = (DOCS / "models.md").read_text("utf-8")
-    for name, each in registry.built_in().items():
-        real, generated = re.fullmatch(r"Real files?: (.*)\. Generated files only: (.*)\.", each.tested).groups()
-        assert re.search(rf"^\| `{name}` \|.*\| {re.escape(real)} \| {re.escape(generated)} \|$", page, re.M), name
+def test_the_generated_tables_are_current():
+    tool = runpy.run_path(str(DOCS.parent / "tools" / "make_reference.py"))
+    pages = [page.read_text("utf-8") for page in DOCS.glob("*.md")]
+    assert {found[1] for page in pages for found in tool["MARKED"].findall(page)} == set(tool["TABLES"])
+    assert pages == list(map(tool["current"], pages)), "run `make reference`"
 
 
 def test_every_key_of_a_profile_is_described():
