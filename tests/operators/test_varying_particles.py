@@ -63,6 +63,21 @@ def test_modes_that_differ_by_cell_against_fine_quadrature(scheme, dtype):
 
 
 @pytest.mark.filterwarnings("ignore::xscav.errors.RangeWarning")
+@pytest.mark.parametrize("scheme", ["wang2014", "sparmacher1993", "baklanov2001", "henzing2006_refit"])
+def test_wide_modes_get_the_same_in_cells_as_in_a_list(scheme):
+    random = np.random.default_rng(0)
+    values = {"um": 10 ** random.uniform(-2, 1.2, 60), "1": random.uniform(1.5, 2.4, 60)}
+    rate = xr.DataArray(np.geomspace(0.01, 30, 60), dims="cell", attrs={"units": "mm/h"})
+
+    def along(dim):
+        median, sigma = (xr.DataArray(each, dims=dim, attrs={"units": units}) for units, each in values.items())
+        mode = xscav.Lognormal(median, sigma, median_of="mass")
+        return xr.Dataset({"rain": rate, "snow": rate}).scav.wet_lambda(mode, scheme=scheme).values
+
+    np.testing.assert_allclose(along("cell"), np.diag(along("median")), rtol=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore::xscav.errors.RangeWarning")
 @pytest.mark.parametrize("scheme", ["petroff_zhang2010", "zhang2001"])
 @pytest.mark.parametrize("land_use", ["water", "deciduous broadleaf"])
 def test_dry_modes_that_differ_by_cell_against_fine_quadrature(scheme, land_use):

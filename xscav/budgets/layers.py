@@ -96,7 +96,7 @@ class Layers:
         key = tuple(each.data.name if each.chunks is not None else None for each in (depth, *rates))
         # The species of a mode share it.
         if (weight := self._weights.get(key)) is None:
-            weight = lazy.apply(_product, depth, *rates) if rates else depth
+            weight = lazy.apply(_weight, depth, *rates)
             self._weights |= {key: weight} if None not in key else {}
         return self._inputs.vertical.weighted_sum(depth, weight, mass, kind)
 
@@ -143,3 +143,7 @@ def _reach(release: float, lower: Any, upper: Any, thickness: Any) -> Any:
 
 def _product(*factors: Any) -> Any:
     return functools.reduce(np.multiply, factors)
+
+
+def _weight(*factors: Any) -> Any:
+    return np.asarray(_product(*factors), order="C")  # once, and not for every species

@@ -203,9 +203,10 @@ def panels(breaks: tuple[float, ...], nodes: int) -> tuple[Array, ...]:
 
 @functools.cache
 def _lattice(breaks: tuple[float, ...], least_width: float) -> tuple[Array, Array]:
-    """(ln d in um, weights): Gauss-Legendre rules of a few widths each, which end at the breaks."""
+    """(ln d in um, weights): Gauss-Legendre rules that end at the breaks, and are closer where Λ rises above one."""
     ends = np.array([-_LATTICE_REACH, *np.log(np.array(sorted(breaks)) / MICROMETRE), _LATTICE_REACH])
-    pieces = (np.linspace(a, b, int(np.ceil((b - a) / (2.5 * least_width))) + 1) for a, b in itertools.pairwise(ends))
+    ends = np.union1d(ends, np.minimum(ends[:-1] + 2.5 * least_width, ends[1:]))
+    pieces = (np.linspace(a, b, int(np.ceil((b - a) / (4.5 * least_width))) + 1) for a, b in itertools.pairwise(ends))
     edges = np.unique(np.concatenate(list(pieces)))
     (abscissa, weight), half = _gauss_legendre(8), np.diff(edges)[:, None] / 2
     return (edges[:-1, None] + half * (1 + abscissa)).ravel(), (half * weight).ravel()

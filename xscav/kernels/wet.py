@@ -39,6 +39,7 @@ class WetScheme:
     least_rate: float = 0.0  # kg m-2 s-1; less counts as none, for a fit that does not vanish with the rate
     needs_float64: bool = True  # for the size terms
     compiled: bool = True
+    smooth: bool = True  # between the breaks
 
     @property
     def over_sizes(self) -> SizeResolved:
@@ -50,7 +51,7 @@ class WetScheme:
             tuple({*self.breaks, *limits}),
             needs_float64=self.needs_float64,
             compiled=self.compiled,
-            on_lattice=self.compiled and not self.uses_density,
+            on_lattice=self.compiled and self.smooth and not self.uses_density,
         )
 
 

@@ -54,6 +54,7 @@ def henzing_scheme() -> FittedScheme:
         BREAKS,
         highest_rate=float(rates[-1]),
         needs_float64=False,
+        smooth=False,  # impaction sets in abruptly
         report=fit_report(
             henzing2006.DIAMETERS, rates, target, henzing2006.coefficient(size, cell, table) / target - 1
         ),
