@@ -5,6 +5,7 @@ without which the files would compress, and so read, far better than a model's d
 """
 
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -14,6 +15,8 @@ from pathlib import Path
 from unittest import mock
 
 import dask
+import distributed
+import netCDF4
 import numpy as np
 import shapely
 import xarray as xr
@@ -40,8 +43,8 @@ def needed(ds, keywords):
     return [name for name in ds.data_vars if ds[name].chunks and ds[name].data.name in layers]
 
 
-def tiled(name, folder, repeats=1):
-    """One compressed file for each repeat of the run's times, with the variables that any of its budgets reads."""
+def write_tiled(name, path):
+    """With the variables that any of its budgets reads."""
     pattern, sizes, keywords = RUNS[name]
     ds, random = xscav.open_model(Path(os.environ["XSCAV_TEST_DATA"], pattern)), np.random.default_rng(0)
     ds = ds.isel(TSTEP=slice(3, 12)) if name == "CMAQ" else ds  # the weather outlasts the aerosol
@@ -63,15 +66,26 @@ def tiled(name, folder, repeats=1):
             if each.ndim > 2 and key not in ("PH", "PHB", "PB", "ZF", "ZH", "LU_INDEX"):
                 each.values *= 1 + 1e-3 * random.random(by_column, "f4")
             encoding[key] = {"zlib": True, "complevel": 1, "chunksizes": (1, *each.shape[1:])}
-    paths = [folder / f"{name}_{repeats}_{n:02}.nc" for n in range(repeats)]
+    ds = ds.assign_coords({clock: (clock, start + step * np.arange(ds.sizes[clock]), ds[clock].attrs)})
+    for each in {clock, "time_bnds"} & set(ds.variables):
+        encoding[each] = {"units": "minutes since 2000-01-01", "dtype": "f8"}
+    ds.assign_attrs(tiled_clock=clock).to_netcdf(path, encoding=encoding)
+
+
+def tiled(name, folder, repeats=1):
+    """One compressed file for each repeat of the run's times."""
+    paths = [folder / f"{name}_{n:02}.nc" for n in range(repeats)]
+    if not paths[0].exists():
+        write_tiled(name, paths[0])
     for n, path in enumerate(paths):
-        times = start + step * (n * ds.sizes[clock] + np.arange(ds.sizes[clock]))
-        part = ds.assign_coords({clock: (clock, times, ds[clock].attrs)})
-        if "time_bnds" in part:
-            part["time_bnds"] = part["time_bnds"].copy(data=part["time_bnds"].values + (times[0] - start))
-        for total in {"RAINNC", "RAINC", "WET_DEP_FLUX"} & set(part):
-            part[total] = part[total].copy(data=part[total].values + n * part[total].values[-1] * 1.01)
-        part.to_netcdf(path, encoding=encoding)
+        if path.exists():
+            continue
+        with netCDF4.Dataset(shutil.copy(paths[0], path), "a") as file:
+            times = file[file.tiled_clock][:]
+            for each in {file.tiled_clock, "time_bnds"} & set(file.variables):
+                file[each][:] += n * len(times) * (times[1] - times[0])
+            for total in {"RAINNC", "RAINC", "WET_DEP_FLUX"} & set(file.variables):
+                file[total][:] += n * file[total][-1] * 1.01
     return paths
 
 
@@ -100,55 +114,68 @@ def stripes(ds, count=200):
     return {str(n): shapely.box(ends[n], north.min() - 1, ends[n + 1], north.max() + 1) for n in range(count)}
 
 
+def timings(paths, keywords, rounds, more=False):
+    """(medians in s, the lazy budget, its cells and steps). Opening and building the graph count."""
+    ds = xscav.open_model(paths)
+    variables = needed(ds, keywords)
+
+    def call(method="budget", **others):
+        return lambda: getattr(xscav.open_model(paths).scav, method)(**keywords, **others).compute()
+
+    jobs = {"read": lambda: read(paths, variables), "budget": call()}
+    jobs |= {"maps": call("accumulated"), "regions": call(regions=stripes(ds))} if more else {}
+    with dask.config.set(scheduler="synchronous"):
+        took = medians(jobs, rounds)
+    cells = max(ds[each].size for each in variables if "stag" not in str(ds[each].dims))
+    return took, ds.scav.budget(**keywords), cells
+
+
 def speed(folder, names=RUNS):
-    print(
-        "| Run | Species | Read, s | Budget over the read | ns a cell and step | Tasks | `accumulated`; 200 regions |"
-    )
-    print("|---|---|---|---|---|---|---|")
+    print("| Run | Species | Tasks | Times the read | At ten times the steps | There, us a cell and step |")
+    print("|---" * 6 + "|")
     for name in names:
-        paths = tiled(name, folder)
         for keywords in (RUNS[name][2], {"emulate": "host"})[: 1 + (name != "E3SM")]:
-            ds = xscav.open_model(paths)
-            variables, planned = needed(ds, keywords), ds.scav.budget(**keywords)
-
-            def call(method="budget", **more):
-                return lambda: getattr(xscav.open_model(paths).scav, method)(**keywords, **more).compute()
-
-            jobs = {"read": lambda: read(paths, variables), "budget": call()}
-            if name == "CMAQ" and not keywords:
-                jobs |= {"maps": call("accumulated"), "regions": call(regions=stripes(ds))}
-            with dask.config.set(scheduler="synchronous"):
-                took = medians(jobs, int(os.environ.get("ROUNDS", "5")))
-            cells = max(ds[each].size for each in variables if "stag" not in str(ds[each].dims))
-            others = "; ".join(f"{took[each] / took['budget']:.2f}" for each in list(jobs)[2:])
+            short, planned, _ = timings(tiled(name, folder), keywords, 5, more=name == "CMAQ" and not keywords)
+            long, _, cells = timings(tiled(name, folder, 10), keywords, 3)
+            others = ", ".join(f"{each} {short[each] / short['budget']:.2f}" for each in list(short)[2:])
             print(
-                f"| {name}{', emulated' * ('emulate' in keywords)} | {planned.sizes['species']} | {took['read']:.2f} | "
-                f"{took['budget'] / took['read']:.2f} | {took['budget'] / cells * 1e9:.0f} | "
-                f"{len(planned.__dask_graph__()):,} | {others} |",
+                f"| {name}{', emulated' * ('emulate' in keywords)} | {planned.sizes['species']} | "
+                f"{len(planned.__dask_graph__()):,} | {short['budget'] / short['read']:.2f} | "
+                f"{long['budget'] / long['read']:.2f} | {long['budget'] / cells * 1e6:.2f} | {others}",
                 flush=True,
             )
 
 
-def command(paths, name, *more):
+def command(paths, name, *more, threads=2):
     """The peak bytes of its main process, on Linux. What the system tells a parent would count the parent's too."""
     settings = [each for key, value in RUNS[name][2].items() for each in ("--set", f"{key}={value}")]
     code = "from xscav.cli import main; main(standalone_mode=False); print(open('/proc/self/status').read())"
-    done = subprocess.run(
-        [sys.executable, "-c", code, "budget", *paths, *settings, *more], capture_output=True, check=True
-    )
+    environment = os.environ | {"DASK_NUM_WORKERS": str(threads)}
+    arguments = [sys.executable, "-c", code, "budget", *paths, *settings, *more]
+    done = subprocess.run(arguments, capture_output=True, check=True, env=environment)
     return 1024 * int(done.stdout.split(b"VmHWM:")[1].split()[0])
 
 
 def memory(folder):
-    for name in RUNS:
-        peaks = [command(tiled(name, folder, repeats), name) / 1e9 for repeats in (1, 10)]
-        print(f"{name}: {peaks[0]:.2f} GB at the peak, and {peaks[1]:.2f} GB at ten times the steps", flush=True)
+    for name, more in (*((name, ()) for name in RUNS), *((name, ("--emulate", "host")) for name in list(RUNS)[1:])):
+        for threads in (1, 2):
+            peaks = [command(tiled(name, folder, n), name, *more, threads=threads) / 1e9 for n in (1, 1, 10)][1:]
+            print(name, *more, f"on {threads}: {peaks[0]:.2f} GB; at ten times the steps, {peaks[1]:.2f}", flush=True)
 
 
 def workers(folder):
+    """Opening the files, building the graph and computing it, once the workers have started."""
     paths = tiled("CMAQ", folder, 10)
-    took = medians({n: lambda n=n: command(paths, "CMAQ", *["--workers", n] * (n != "0")) for n in "012"}, 3)
-    print(f"CMAQ, 250 steps: threads {took['0']:.1f} s, one process {took['1']:.1f} s, two {took['2']:.1f} s")
+
+    def budget(**how):
+        xscav.open_model(paths).scav.budget().compute(**how)
+
+    jobs = {f"threads, {n}": lambda n=n: budget(scheduler="threads", num_workers=n) for n in (1, 2)}
+    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None, "set_as_default": False}
+    with distributed.Client(n_workers=1, **options) as one, distributed.Client(n_workers=2, **options) as two:
+        jobs |= {"processes, 1": lambda: budget(scheduler=one), "processes, 2": lambda: budget(scheduler=two)}
+        for name, seconds in medians(jobs, 3).items():
+            print(f"CMAQ, 250 steps; {name}: {seconds:.1f} s")
 
 
 if __name__ == "__main__":
