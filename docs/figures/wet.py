@@ -1,10 +1,14 @@
 """Redraw the wet figures of docs/validation.md and print the numbers it quotes: python docs/figures/wet.py
 
 With --tables it also measures the error and the cost of the gridded tables, which takes a few minutes.
+Vohl's full table and the station's record are read from $XSCAV_TEST_DATA.
 """
 
+import os
+import runpy
 import sys
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -274,11 +278,15 @@ def measure_tables():
             seconds[repeat, n] = time.process_time() - start
         fit, table = seconds.min(axis=0) / values.size * 1e9
         print(f"{label}: Wang {fit:.1f} ns, table {table:.1f} ns, {table / fit:.1f} times; first {seconds[0, 1]:.1f} s")
-    sample = [values[:20000] for values in cells]
+    for each in member, replace(member, efficiency="ackerman1995_vohl2007"):
+        measure_lattice(each, [values[:20000] for values in cells])
+
+
+def measure_lattice(member, cells):
     varied = Sizes(np.geomspace(1e-9, 1e-4, 20000)[None], np.random.default_rng(1).uniform(1000, 2650, (1, 20000)))
-    error = abs(on_cells(schemes[1], varied, *sample) / member.coefficient(varied[0], *sample, varied[1]) - 1)
+    error = abs(on_cells(scheme_for(member), varied, *cells) / member.coefficient(varied[0], *cells, varied[1]) - 1)
     off = varied.diameter[error > 0.02] / MICROMETRE
-    print(f"size and density by cell: worst {error.max():.0%}; above 2 % only in {off.min():.2g}-{off.max():.2g} um")
+    print(f"{member.efficiency} by cell: worst {error.max():.0%}; above 2 % only in {off.min():.2g}-{off.max():.2g} um")
 
 
 def report():
@@ -386,6 +394,7 @@ def draw(folder):
 
 if __name__ == "__main__":
     report()
+    runpy.run_path(str(Path(__file__).with_name("rain.py")))["report"](Path(os.environ["XSCAV_TEST_DATA"]))
     draw(Path(__file__).parent)
     if "--tables" in sys.argv:
         measure_tables()

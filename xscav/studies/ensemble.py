@@ -17,12 +17,16 @@ from xscav.units.quantities import Quantity
 
 ASSUMPTIONS = {
     "rain": (
-        "Feng's 2007 fall speed is missing; Croft's efficiency is unverified; Croft's and Ackerman's use Hall's 1980 "
-        "table where Wang et al. use a modified one and that of Vohl et al. 2007, so are lower near 2-10 um; "
+        "Feng's 2007 fall speed is missing; Croft's efficiency is unverified, and uses Hall's 1980 table unmodified; "
+        "at 2-6 um the result depends strongly on the density, and Wang's fit is that of about 2000 kg m-3; "
         "Andronache's has drops 3 K colder than the air, relative humidity 0.9, charge parameter 2 and particle "
         "conductivity 0.5 W m-1 K-1, and its diffusiophoresis is towards a drop on which vapour condenses"
     ),
     "snow": "Murakami's characteristic length is the melted diameter; the Stokes number is on the maximum dimension",
+}
+_TABLES = {
+    "hall1980": "Ackerman's uses Hall's 1980 table; collision_table='vohl2007' gives Wang et al.'s final ensemble",
+    "vohl2007": "Ackerman's uses the table of Vohl et al. 2007, thinned from libcloudph++'s regridding",
 }
 _ALWAYS = "collectors of 1 um to 10 mm; efficiencies capped at 1; members are equally weighted and not independent"
 
@@ -35,12 +39,14 @@ def ensemble(
     temperature: Quantity | None = None,
     pressure: Quantity | None = None,
     density: Quantity = "1000 kg m-3",
+    collision_table: str = "hall1980",
     units: str | None = None,
 ) -> xr.DataArray:
     """The below-cloud coefficient [s-1] of every formulation for "rain" or "snow", along `member`.
 
     `rate` is of liquid water. The air is by default that of Wang et al. 2014: 15 °C for rain, -10 °C for snow,
     and 1013.5 hPa. Each member's terms are coordinates. Arguments broadcast by xarray's rules.
+    `collision_table="vohl2007"` gives Ackerman's rain efficiency the table of the paper's final ensemble.
     """
     paper = choose("phase", phase, terms.PHASES)
     given = {
@@ -59,7 +65,7 @@ def ensemble(
         raise InputError(f"The inputs are on different grids: {error}. Put them on one first.") from error
     if all(each.chunks is None for each in inputs.values()):
         limits.check("ensemble", math.prod({d: n for each in inputs.values() for d, n in each.sizes.items()}.values()))
-    members = Formulation.members(phase)
+    members = Formulation.members(phase, collision_table=collision_table)
     result: xr.DataArray = xr.apply_ufunc(
         lambda *values: np.moveaxis(coefficients(members, *values), 0, -1),
         *inputs.values(),
@@ -81,6 +87,9 @@ def ensemble(
         "references": f"terms as cited by {paper.review}",
         "assumptions": f"{_ALWAYS}; {ASSUMPTIONS[phase]}",
     }
+    if phase == "rain":
+        result.attrs["collision_table"] = collision_table
+        result.attrs["assumptions"] += f"; {_TABLES[collision_table]}"
     return conversion.converted(result, units)
 
 

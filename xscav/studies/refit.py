@@ -13,7 +13,7 @@ from xscav.physics.constants import MICROMETRE, MM_PER_HOUR
 from xscav.schemes.forms import wang_scheme
 from xscav.schemes.theory import terms
 from xscav.schemes.theory.fitted import RATE_COUNT, FittedScheme, fit_report
-from xscav.schemes.theory.formulation import LIMITS, Floats, Formulation, coefficients
+from xscav.schemes.theory.formulation import LIMITS, Floats, Formulation, coefficients, label
 from xscav.units import quantities
 from xscav.units.quantities import Quantity
 
@@ -34,8 +34,9 @@ def fit_scheme(
 ) -> FittedScheme:
     """Fit A(d) R**B(d) to a quantile of the ensemble, as Wang et al. 2014 do; the result is a `scheme=`.
 
-    The defaults are the paper's. `rates` are the lowest and highest rate to fit over, and `members` replaces the
-    ensemble. The scheme holds for the density and the air given here, whatever those of the data it is used on.
+    The conditions are by default the paper's. `rates` are the lowest and highest rate to fit over. `members` replaces
+    the ensemble: the paper's final one is `Formulation.members("rain", collision_table="vohl2007")`. The scheme holds
+    for the density and the air given here, whatever those of the data it is used on.
     Look at its `report.relative_error` before you use it; a miss of more than a factor of 2 gives a warning.
     """
     paper = choose("phase", phase, terms.PHASES)
@@ -90,6 +91,7 @@ def fit_scheme(
         r_squared=("diameter", r_squared, {"units": "1", "long_name": "of the power law in the rate"}),
         break_diameter=((), fit.break_diameter, {"units": "m"}),
     )
+    report.attrs["efficiencies"] = ", ".join(dict.fromkeys(label(member.efficiency) for member in members))
     return FittedScheme(**{item.name: getattr(scheme, item.name) for item in fields(scheme)}, report=report)
 
 

@@ -35,6 +35,7 @@ def snow(efficiency, fall_speed, spectrum, habit):
         rain("park2005", "kessler1969", "willis1984"),
         rain("croft2009", "henzing2006", "joss1968_drizzle"),
         rain("ackerman1995", spectrum=lambda size, rate: 1e7 * np.exp(-700 * size * rate**-0.2)),
+        rain("ackerman1995_vohl2007"),
         snow("slinn1984", "mitchell1996", "gunn_marshall1958", "sphere"),
         snow("murakami1985", "langleben1954", "sekhon_srivastava1970", "dendrite"),
         snow("dick1990", "mitchell_heymsfield2005", "scott1982", "column"),

@@ -141,12 +141,12 @@ def test_fuchs_kernel_tends_to_smoluchowskis():
 def test_halls_table_comes_back_at_its_nodes(shared):
     table = pd.read_csv(shared / "tables" / "hall1980.csv", index_col=0)
     drops = 2e-6 * table.index.values[:, None] * (1 + 1e-12)
-    found = hall1980.efficiency(drops * table.columns.values.astype(float), drops, hall1980.HALL)
+    found = hall1980.HALL.efficiency(drops * table.columns.values.astype(float), drops)
     np.testing.assert_allclose(found, table.values, rtol=1e-6)
 
 
 def test_a_drop_too_large_for_halls_table_takes_the_value_of_the_largest_in_it():
-    assert hall1980.efficiency(10e-6, np.array([200e-6, 2e-3]), hall1980.HALL) == pytest.approx(0.5)
+    assert hall1980.HALL.efficiency(10e-6, np.array([200e-6, 2e-3])) == pytest.approx(0.5)
 
 
 def test_dick_and_slinn_snow_by_hand():

@@ -1,23 +1,8 @@
-"""Tabulated efficiencies of collision between a falling drop and a smaller sphere of water, and Hall's (1980) table."""
+"""Hall's (1980) efficiencies of collision between a falling drop and a smaller sphere of water."""
 
-from typing import NamedTuple
+from xscav.physics.below_cloud.collision_tables import ByRatio
 
-import numpy as np
-
-from xscav.physics.constants import Real
-
-FLOOR = 1e-4  # the table's own smallest entry
-
-
-class CollisionTable(NamedTuple):
-    """One row for each rising collector radius [m], one column for each rising ratio of the two radii."""
-
-    radii: tuple[float, ...]
-    ratios: tuple[float, ...]
-    values: tuple[tuple[float, ...], ...]
-
-
-HALL = CollisionTable(
+HALL = ByRatio(
     radii=(10e-6, 20e-6, 30e-6, 40e-6, 50e-6, 60e-6, 70e-6, 100e-6, 150e-6, 200e-6, 300e-6),
     ratios=tuple(n / 20 for n in range(1, 21)),
     values=(
@@ -45,24 +30,3 @@ HALL = CollisionTable(
          1, 1, 1, 1, 1, 1, 1, 1, 1, 1),
     ),
 )  # fmt: skip
-
-
-def _locate(value: Real, nodes: tuple[float, ...]) -> tuple[Real, Real]:
-    place = np.interp(value, nodes, np.arange(len(nodes)))
-    index = np.minimum(np.nan_to_num(place).astype(int), len(nodes) - 2)
-    return index, place - index
-
-
-def efficiency(diameter: Real, drop_diameter: Real, table: CollisionTable) -> Real:
-    """Collision efficiency [1], bilinear in its logarithm, with the table's edges treated as the CARMA model does.
-
-    Most raindrops are too large for the first column. They get the value of the largest drop that the table holds
-    for that particle. Collectors below the first row get the floor.
-    """
-    radius = np.minimum(drop_diameter, diameter / table.ratios[0]) / 2
-    row, down = _locate(radius, table.radii)
-    column, across = _locate(diameter / drop_diameter, table.ratios)
-    logs = np.log(np.maximum(table.values, FLOOR))
-    upper = logs[row, column] * (1 - across) + logs[row, column + 1] * across
-    lower = logs[row + 1, column] * (1 - across) + logs[row + 1, column + 1] * across
-    return np.where(radius < table.radii[0], FLOOR, np.exp(upper * (1 - down) + lower * down))

@@ -11,6 +11,7 @@ import numpy as np
 from xscav.physics.air import moist_air
 from xscav.physics.air.particle import slip_correction
 from xscav.physics.below_cloud import hall1980, slinn1984
+from xscav.physics.below_cloud.collision_tables import CollisionTable
 from xscav.physics.below_cloud.slinn1984 import SLOWEST
 from xscav.physics.constants import AIR_HEAT_CAPACITY, BOLTZMANN, WATER_DENSITY, Real
 
@@ -85,10 +86,10 @@ def park2005(
     return np.minimum(diffusion + interception + (stokes / (stokes + 0.35)) ** 2, 1)
 
 
-def _with_table(kernel: Real, diameter: Real, drop_diameter: Real, approach: Real, table: Real) -> Real:
+def _with_table(kernel: Real, diameter: Real, drop_diameter: Real, approach: Real, table: CollisionTable) -> Real:
     """A Brownian kernel [m3 s-1] as a share of the volume swept, plus tabulated impaction."""
     swept = np.pi / 4 * (diameter + drop_diameter) ** 2 * np.maximum(abs(approach), SLOWEST)
-    return np.minimum(kernel / swept + hall1980.efficiency(diameter, drop_diameter, table), 1)
+    return np.minimum(kernel / swept + table.efficiency(diameter, drop_diameter), 1)
 
 
 def croft2009(
@@ -126,7 +127,7 @@ def fuchs_kernel(diameter: Real, density: Real, drop_diameter: Real, temperature
 class Ackerman:
     """Fuchs's kernel, enhanced by the flow round the drop, and a table of impaction."""
 
-    table: hall1980.CollisionTable = hall1980.HALL
+    table: CollisionTable = hall1980.HALL
 
     def __call__(
         self, diameter: Real, density: Real, drop_diameter: Real, speed: Real, temperature: Real, pressure: Real

@@ -11,10 +11,10 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from xscav.errors import InputError, choose
-from xscav.physics.below_cloud import hall1980, rain_efficiencies, scavenging_integral
+from xscav.physics.below_cloud import collision_tables, rain_efficiencies, scavenging_integral
 from xscav.physics.below_cloud.scavenging_integral import Term
 from xscav.physics.constants import MM_PER_HOUR, Real
-from xscav.schemes.theory.terms import PHASES
+from xscav.schemes.theory.terms import ACKERMAN_BY_TABLE, PHASES
 from xscav.units import quantities
 
 Floats = NDArray[np.float64]
@@ -74,7 +74,7 @@ class Formulation:
         if self.habit not in formula:
             valid = [name for name, option in options.items() if _suits(option.formula, self.habit)]
             raise InputError(
-                f"The {role} {term!r} holds only for the habit {' or '.join(formula)}, not {_label(self.habit)}. "
+                f"The {role} {term!r} holds only for the habit {' or '.join(formula)}, not {label(self.habit)}. "
                 f"For this habit choose from: {', '.join(valid)}."
             )
         return formula[str(self.habit)]
@@ -82,7 +82,7 @@ class Formulation:
     @property
     def name(self) -> str:
         """The phase and the terms. Your own function appears by its name, so two of those can share a label."""
-        return "/".join([self.phase, *(_label(getattr(self, role)) for role in PHASES[self.phase].roles)])
+        return "/".join([self.phase, *(label(getattr(self, role)) for role in PHASES[self.phase].roles)])
 
     @property
     def citation(self) -> str:
@@ -91,7 +91,7 @@ class Formulation:
         terms = {role: getattr(self, role) for role in phase.roles}
         sources = [
             f"{role.replace('_', ' ')}: "
-            + (phase.roles[role][term].source if isinstance(term, str) else f"the user's {_label(term)}")
+            + (phase.roles[role][term].source if isinstance(term, str) else f"the user's {label(term)}")
             for role, term in terms.items()
         ]
         return f"Scavenging integral and published terms as cited by {phase.review}; {'; '.join(sources)}"
@@ -107,10 +107,15 @@ class Formulation:
         return result
 
     @staticmethod
-    def members(phase: str) -> tuple["Formulation", ...]:
-        """Every valid combination of the terms that Wang et al. keep in their ensemble, in a fixed order."""
+    def members(phase: str, *, collision_table: str = "hall1980") -> tuple["Formulation", ...]:
+        """Every valid combination of the terms that Wang et al. keep in their ensemble, in a fixed order.
+
+        `collision_table` is that of Ackerman's rain efficiency. "vohl2007" gives the paper's final ensemble, with
+        "ackerman1995_vohl2007" in the places of "ackerman1995". Snow uses no such table.
+        """
         choose("phase", phase, PHASES)
-        return _members(phase)
+        ackerman = choose("collision_table", collision_table, ACKERMAN_BY_TABLE)
+        return _members(phase, ackerman)
 
     @staticmethod
     def ackerman_efficiency(table: xr.DataArray) -> Term:
@@ -129,7 +134,8 @@ class Formulation:
         if ratios[-1] > 1 or not ((values >= 0) & (values < 10)).all():
             raise InputError("The table's ratios and efficiencies must be fractions, none missing or negative.")
         rows = tuple(map(tuple, values.tolist()))
-        return rain_efficiencies.Ackerman(hall1980.CollisionTable(tuple(radii.tolist()), tuple(ratios.tolist()), rows))
+        own = collision_tables.ByRatio(tuple(radii.tolist()), tuple(ratios.tolist()), rows)
+        return rain_efficiencies.Ackerman(own)
 
     def _kernel(self, *particle: Floats) -> Real:
         terms = (self._formula("fall_speed"), self._formula("efficiency"))
@@ -142,9 +148,9 @@ class Formulation:
         return np.broadcast_to(numbers, (len(rates), scavenging_integral.BINS))
 
 
-def _label(term: object) -> str:
+def label(term: object) -> str:
     if isinstance(term, functools.partial):
-        return _label(term.func)
+        return label(term.func)
     return term if isinstance(term, str) else getattr(term, "__name__", type(term).__name__)
 
 
@@ -160,23 +166,24 @@ def _checked(role: str, function: Term, *arguments: Real) -> Real:
         parts = [np.broadcast_to(np.asarray(part, float), shape) for part in (result if role == "habit" else [result])]
     except (TypeError, ValueError) as error:
         raise InputError(
-            f"The {role} {_label(function)} failed on {len(arguments)} arrays: {error}. "
+            f"The {role} {label(function)} failed on {len(arguments)} arrays: {error}. "
             "help(xscav.Formulation) gives its arguments; write branches with np.where."
         ) from error
     if role == "habit" and len(parts) != 2:
-        raise InputError(f"The habit {_label(function)} must return two arrays: maximum dimension and area.")
+        raise InputError(f"The habit {label(function)} must return two arrays: maximum dimension and area.")
     if not all(((part >= 0) & (part < np.inf)).all() for part in parts):
         raise InputError(
-            f"The {role} {_label(function)} gave a negative, infinite or NaN value. "
+            f"The {role} {label(function)} gave a negative, infinite or NaN value. "
             "It must be finite and zero or more for collectors of 1 µm to 10 mm."
         )
     return parts if role == "habit" else parts[0]
 
 
 @functools.cache
-def _members(phase: str) -> tuple[Formulation, ...]:
+def _members(phase: str, ackerman: str) -> tuple[Formulation, ...]:
     roles = PHASES[phase].roles
     kept = [[name for name, term in options.items() if term.in_ensemble] for options in roles.values()]
+    kept = [[ackerman if name in ACKERMAN_BY_TABLE.values() else name for name in names] for names in kept]
     choices = [dict(zip(roles, names, strict=True)) for names in itertools.product(*kept)]
     return tuple(
         Formulation(phase, **choice)

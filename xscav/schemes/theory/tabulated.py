@@ -17,7 +17,7 @@ from xscav.physics.below_cloud import lookup
 from xscav.physics.below_cloud.rain_efficiencies import Ackerman
 from xscav.physics.below_cloud.wang2014 import DIAMETER_RANGE
 from xscav.schemes.theory.formulation import LIMITS, Formulation, coefficients, within_limits
-from xscav.schemes.theory.terms import PHASES
+from xscav.schemes.theory.terms import ACKERMAN_BY_TABLE, PHASES
 
 # Panels for the integral over a mode; impaction sets in between these.
 BREAKS = (1e-6, 6e-6)
@@ -51,7 +51,8 @@ class _Family:
     def shear(self) -> float:
         """Tabulated impaction depends on the size alone, and every other kind on the Stokes number."""
         efficiencies = {member.efficiency for member in self.members}
-        tabulated = all(term in ("croft2009", "ackerman1995") or isinstance(term, Ackerman) for term in efficiencies)
+        named = ("croft2009", *ACKERMAN_BY_TABLE.values())
+        tabulated = all(term in named or isinstance(term, Ackerman) for term in efficiencies)
         return 0.0 if tabulated else 0.5
 
 
@@ -217,6 +218,8 @@ def quantile_schemes(phase: str, quantiles: tuple[float, ...]) -> tuple[WetSchem
         raise InputError(f"quantiles={quantiles!r} must be fractions from 0 to 1, such as (0.1, 0.5, 0.9).")
     family = _Family(Formulation.members(phase), quantiles)
     citation = f"{len(family.members)} formulations, as cited by {PHASES[phase].review}"
+    if phase == "rain":
+        citation += ", with Hall's 1980 table in Ackerman's efficiency"
     return tuple(
         _scheme(f"{phase} ensemble, quantile {quantile:g}", citation, _Source(family, row))
         for row, quantile in enumerate(quantiles)

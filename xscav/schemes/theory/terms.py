@@ -11,6 +11,7 @@ from xscav.physics.below_cloud import (
     snow_efficiencies,
     snow_particles,
     snow_spectra,
+    vohl2007,
 )
 from xscav.physics.below_cloud.scavenging_integral import Term
 
@@ -68,8 +69,15 @@ _RAIN = {
         "park2005": Published(rain_efficiencies.park2005, "Park et al. 2005 (unverified)", in_ensemble=False),
         "croft2009": Published(rain_efficiencies.croft2009, "Croft et al. 2009 (unverified), with Hall's 1980 table"),
         "ackerman1995": Published(rain_efficiencies.Ackerman(), "Ackerman et al. 1995, with Hall's 1980 table"),
+        "ackerman1995_vohl2007": Published(
+            rain_efficiencies.Ackerman(vohl2007.VOHL),
+            "Ackerman et al. 1995, with the table of Vohl et al. 2007, thinned from libcloudph++'s regridding",
+            in_ensemble=False,
+        ),
     },
 }
+# The efficiency that stands for Ackerman's in the rain ensemble. Wang et al. begin with Hall's and end with Vohl's.
+ACKERMAN_BY_TABLE = {"hall1980": "ackerman1995", "vohl2007": "ackerman1995_vohl2007"}
 
 _SNOW = {
     "spectrum": {
