@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from xscav.errors import InputError
+from xscav.errors import AssumptionWarning, InputError
 from xscav.studies import field_data
 
 DIAMETER = np.geomspace(1e-8, 1e-6, 28)
@@ -137,7 +137,11 @@ def test_classes():
     [
         (lambda r: r.drop_vars(["pressure", "wind_speed"]), r"(?s)wind_speed_deviation=None.*pressure_deviation=None"),
         (lambda r: r.assign(relative_humidity=r.relative_humidity.drop_attrs()), "reaches 87"),
-        (lambda r: r.assign(precipitation=r.precipitation.assign_attrs(units="mm")), "cannot be converted"),
+        (lambda r: r.assign(precipitation=r.precipitation.assign_attrs(units="mm")), "cannot be converted.*a rate"),
+        (lambda r: r.assign_coords(diameter=r.diameter.assign_attrs(units="m")), "not an aerosol's"),
+        (lambda r: r.rename(diameter="size"), "Rename its size"),
+        (lambda r: r.assign(concentration=r.concentration[::2]), "concentration never has values at two times"),
+        (lambda r: r.assign(precipitation=r.precipitation[::6]), "precipitation never has values at two times"),
         (lambda r: r.assign(wind_direction=r.wind_direction.assign_attrs(units="rad")), "degrees"),
         (lambda r: r.assign(concentration=r.concentration - 999), "negative"),
         (lambda r: r.assign_coords(diameter=r.diameter.values), "no units"),
@@ -158,3 +162,98 @@ def test_fits_that_the_data_cannot_support_are_refused():
         field_data.fit(values[:, :3])
     with pytest.raises(InputError, match="not above zero"):
         field_data.fit(values.copy(data=-values.values))
+
+
+STAMP_AFTER_START = {"start": "0min", "middle": "30min", "end": "60min"}
+
+
+def hourly(stamp):
+    """Hourly means of a record whose four hours of snow are from 10:00 to 14:00."""
+    record = synthetic_record()
+    means = record.resample(time="1h", closed="right", label="left").mean(keep_attrs=True).isel(time=slice(1, -1))
+    return means.assign_coords(time=means.time + pd.Timedelta(STAMP_AFTER_START[stamp]))
+
+
+@pytest.mark.parametrize("stamp", STAMP_AFTER_START)
+@pytest.mark.parametrize("said_by", ["keywords", "bounds"])
+def test_hourly_means_give_back_the_coefficient_however_they_are_stamped(stamp, said_by):
+    record, keywords = hourly(stamp), {"precipitation_stamp": stamp, "concentration_stamp": stamp}
+    if said_by == "bounds":
+        start = record.time.values - pd.Timedelta(STAMP_AFTER_START[stamp]).to_numpy()
+        record["edges"] = ("time", "side"), np.stack([start, start + np.timedelta64(1, "h")], axis=1)
+        record.time.attrs["bounds"], record.concentration.attrs["cell_methods"], keywords = "edges", "time: mean", {}
+    values = field_data.coefficients(record, field_data.episodes(record, **keywords))
+    np.testing.assert_allclose(values, np.tile(EQ_5, (3, 1)), rtol=1e-9)
+    np.testing.assert_allclose(values.precipitation, 0.2 / 3600)
+    assert f"concentration is stamped at the {stamp}" in values.assumptions
+
+
+@pytest.mark.parametrize("gauge, scans, shift", [("start", "end", -1), ("end", "start", 1)])
+def test_the_two_instruments_may_be_stamped_differently(gauge, scans, shift):
+    record = hourly(scans)
+    record = record.assign(record[["precipitation", "precipitation_type"]].shift(time=shift))
+    episodes = field_data.episodes(record, precipitation_stamp=gauge, concentration_stamp=scans)
+    np.testing.assert_allclose(field_data.coefficients(record, episodes), np.tile(EQ_5, (3, 1)), rtol=1e-9)
+
+
+def test_steps_that_the_criteria_cannot_judge_give_a_warning():
+    with pytest.warns(AssumptionWarning, match="2 h long"):
+        field_data.episodes(
+            synthetic_record().isel(time=slice(0, None, 12)), precipitation_stamp="end", concentration_stamp="instant"
+        )
+    with pytest.warns(AssumptionWarning, match="changes its step"):
+        field_data.episodes(synthetic_record().isel(time=[*range(60), *range(60, 144, 3)]))
+
+
+def test_a_stuck_instrument_gives_a_warning_and_one_that_is_off_is_missing():
+    with pytest.warns(AssumptionWarning, match="2 of 24 steps repeat"):
+        derive(changed("concentration", "11:00", "11:20", 900))
+    values = derive(changed("concentration", "11:00", "11:20", 0)).dropna("time")
+    np.testing.assert_allclose(values, np.tile(EQ_5, (20, 1)), rtol=1e-9)
+
+
+def test_rush_hours_are_in_local_time():
+    record = changed("concentration", "13:00", "13:00", 2000)
+    assert field_data.episodes(record, local_time_offset="-5 h").reason == "rush_hours"
+
+
+def test_the_total_of_a_size_distribution_counts_each_bins_width():
+    """Twentyfold in one of three bins is 7.3 times their sum, but far less in number, as that bin is narrow."""
+    record = (
+        synthetic_record()
+        .isel(diameter=[0, 1, 2])
+        .assign_coords(diameter=("diameter", [10, 10.2, 50], {"units": "nm"}))
+    )
+    record["concentration"][66, 0] *= 20
+    assert field_data.episodes(record).reason == "max_growth"
+    record["concentration"].attrs["long_name"] = "dN/dlogDp"
+    assert field_data.episodes(record).kept
+
+
+def test_errors_follow_the_closed_form_for_noisy_scans():
+    """Only an episode's first and last scan count, so the error is 0.03 sqrt(2 / 51) / 4 h, far under the steps'."""
+    record, sigma = synthetic_record(51, noise=0.03), 0.03 * np.sqrt(2 / 51) / 14400
+    # Each day goes on from the one before, so that dry weather holds nothing but the noise.
+    record["concentration"] *= np.exp(-14400 * np.outer(np.arange(51).repeat(144), EQ_5))
+    found = field_data.against_dry(record, field_data.episodes(record))
+    assert found.standard_error.mean() == pytest.approx(sigma, rel=0.05)
+    # The dry mean has an error of its own, from four stretches a day.
+    assert found.noise_floor.mean() == pytest.approx(1.96 * sigma * np.sqrt(1 + 1 / 4), rel=0.05)
+    assert "any time of day" in found.assumptions and (found.episodes == 51).all()
+    values = derive(record)
+    np.testing.assert_allclose(field_data.fit(values).standard_error, found.standard_error)
+    np.testing.assert_allclose(field_data.by_class(values, "episode_type").standard_error[0], found.standard_error)
+
+
+def test_one_episode_has_no_error_and_too_little_dry_weather_no_floor():
+    record = synthetic_record()
+    with pytest.warns(AssumptionWarning, match="noise floor is unknown"):
+        found = field_data.against_dry(record, field_data.episodes(record))
+    assert found.standard_error.isnull().all() and found.noise_floor.isnull().all() and not found.above_noise.any()
+
+
+def test_a_fit_over_sizes_of_different_coverage_gives_a_warning():
+    values = derive(synthetic_record())
+    values[3:, 0] = np.nan
+    with pytest.warns(AssumptionWarning, match="under half the steps"):
+        field_data.fit(values)

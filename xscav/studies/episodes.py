@@ -1,96 +1,27 @@
-"""Pick the snowfalls of a station's record in which only scavenging should act (Paramonov et al. 2011)."""
+"""Pick the spells of precipitation in which only scavenging should act (Paramonov et al. 2011)."""
 
 import datetime
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
-from xscav.errors import InputError, UnitsError
-from xscav.physics.constants import MM_PER_HOUR
+from xscav.errors import InputError, warn
+from xscav.studies import station
+from xscav.studies.station import FROZEN, SECOND, WEATHER, Array, weather
 from xscav.units import quantities, unit_strings
 from xscav.units.quantities import Quantity
 
-Array = NDArray[Any]
-
-# WMO code table 4680, grouped as in the paper's Table 2.
-TYPES = {
-    "snow and rain": (67, 68),
-    "snow": (71, 72, 73),
-    "ice grains": (74, 75, 76, 77, 78),
-    "snow showers": (85, 86, 87),
-}
-FROZEN = tuple(code for codes in TYPES.values() for code in codes)
-# Units, and the limits beyond which a value is a wrong label or a code for "missing".
-WEATHER = {
-    "precipitation": ("kg m-2 s-1", 0, 1000 * MM_PER_HOUR),
-    "precipitation_type": ("1", 0, 99),
-    "temperature": ("K", 170, 340),
-    "relative_humidity": ("1", 0, 1.1),
-    "wind_speed": ("m s-1", 0, 120),
-    "wind_direction": ("degrees", 0, 360),
-    "pressure": ("Pa", 3e4, 1.2e5),
-}
-_DEGREES = ("degree", "degrees", "deg", "°", "degree_true", "degrees_true")
-
-
-def times(data: xr.Dataset) -> Array:
-    """The record's times, checked."""
-    if not isinstance(data, xr.Dataset) or "time" not in data.dims or data["time"].dtype.kind != "M":
-        raise InputError("The record must be a Dataset along a 'time' coordinate of dates (datetime64).")
-    values = data["time"].values.astype("datetime64[ns]")
-    if len(values) < 2 or not (np.diff(values) > np.timedelta64(0, "s")).all():
-        raise InputError("The record needs two or more rising times. Use .sortby('time').drop_duplicates('time').")
-    return values
-
-
-def require(data: xr.Dataset, remedies: dict[str, str]) -> None:
-    """Name every missing variable in one error."""
-    if missing := [f"\n  {name!r}{remedy}" for name, remedy in remedies.items() if name not in data]:
-        raise InputError(f"The record lacks these variables. Add or rename them:{''.join(missing)}")
-
-
-def _in_degrees(array: xr.DataArray, name: str) -> xr.DataArray:
-    if str(array.attrs.get("units")).strip().lower() not in _DEGREES:
-        raise UnitsError(f"{name} must be in 'degrees', not {array.attrs.get('units')!r}. Convert and label it.")
-    return array.astype(float)
-
-
-def weather(data: xr.Dataset, name: str) -> Array:
-    """One weather variable in SI."""
-    target, low, high = WEATHER[name]
-    if data[name].dims != ("time",):
-        raise InputError(f"{name} must have the one dimension 'time', not {data[name].dims}. Select one station.")
-    if data[name].dtype.kind not in "iuf":
-        raise InputError(f"{name} must hold numbers; precipitation types are codes of WMO table 4680.")
-    values = (
-        _in_degrees(data[name], name) if target == "degrees" else quantities.to_si(data[name], target, name)
-    ).values
-    if (outside := values[(values < low) | (values > high)]).size:
-        raise InputError(
-            f"{name} reaches {outside[0]:g}, outside {low:g} to {high:g} (in units of {target!r}). "
-            "Correct its `units` attribute, and set missing values to NaN."
-        )
-    return values
-
-
-def concentration(data: xr.Dataset) -> Array:
-    """By time and diameter. Only ratios are used, so its units do not matter."""
-    if set(data["concentration"].dims) != {"time", "diameter"} or "diameter" not in data.coords:
-        raise InputError("concentration must have the dimensions 'time' and 'diameter', each with a coordinate.")
-    values = data["concentration"].transpose("time", "diameter").values.astype(float)
-    if ((values < 0) | np.isinf(values)).any():
-        raise InputError("concentration has negative or infinite values. Set them to NaN: c.where(c >= 0).")
-    return values
+_LONGEST_STEP = 3600.0  # s: the paper's shortest episode is then two steps
 
 
 def _change(value: Quantity, target: str, name: str) -> float:
     """A limit on a difference, so that '3 degC' is 3 K."""
     array = quantities.labelled(value, name, target)
     if target == "degrees":
-        array, target = _in_degrees(array, name).drop_attrs(), "1"
+        array, target = station.in_degrees(array, name).drop_attrs(), "1"
     elif target == "K":
         scale, _ = unit_strings.conversion(
             quantities.units_of(array, target, name).removeprefix("delta_"), target, name
@@ -116,13 +47,6 @@ def _spells(seconds: Array, wet: Array, max_gap: float) -> Iterator[slice]:
         yield slice(run[0], run[-1] + 2)
 
 
-def is_whole_step(time: Array) -> Array:
-    """False for a step that spans missing samples, over which the weather is not known."""
-    steps = np.diff(time) / np.timedelta64(1, "s")
-    whole: Array = steps < 1.5 * np.median(steps)
-    return whole
-
-
 def _in_rush_hour(time: Array, windows: Iterable[tuple[str, str]]) -> Array:
     day = time.astype("datetime64[D]")
     minute = (time - day) / np.timedelta64(1, "m")
@@ -135,6 +59,30 @@ def _in_rush_hour(time: Array, windows: Iterable[tuple[str, str]]) -> Array:
         raise InputError("rush_hours must be pairs of clock times, such as [('07:00', '09:00')].") from error
     busy: Array = inside & np.is_busday(day)
     return busy
+
+
+def _numbers(data: xr.Dataset) -> Array:
+    """In proportion to the number in each bin. dN/dlogDp is not, where the bins differ in width."""
+    counts, sizes = station.concentration(data), np.log(station.diameters(data))
+    if len(sizes) < 2 or not re.search(r"d ?(log|ln)", str(list(data["concentration"].attrs.values())), re.I):
+        return counts
+    numbers: Array = counts * np.gradient(np.sort(sizes))[np.argsort(np.argsort(sizes))]
+    return numbers
+
+
+def _warn_of_steps(time: Array, wet: Array) -> None:
+    step = station.usual_step(time)
+    if step > 1.1 * _LONGEST_STEP:
+        warn(
+            f"The steps are {step / 3600:g} h long. Showers are shorter and the air is replaced in that time, so the "
+            "criteria cannot single out scavenging. Use a record with steps of an hour or less."
+        )
+    lost = np.count_nonzero(wet & ~station.is_whole_step(time))
+    if lost > max(0.1 * wet.sum(), 2):
+        warn(
+            f"{lost} of {wet.sum()} wet steps are left out, being 1.5 times the usual {step / 60:g} min or longer. "
+            "If the record changes its step, analyse each part by itself."
+        )
 
 
 def _total(counts: Array) -> Array:
@@ -164,15 +112,22 @@ def episodes(
     rush_hours: Sequence[tuple[str, str]] | None = (("07:00", "09:00"), ("15:30", "17:30")),
     rush_hour_peak: float = 1.5,
     max_growth: float | None = 5.0,
+    precipitation_stamp: str | None = None,
+    concentration_stamp: str | None = None,
+    local_time_offset: Quantity = "0 h",
 ) -> xr.Dataset:
     """Every spell of precipitation along `episode`: its `start`, `end`, whether it is `kept`, and the `reason` if not.
 
     The defaults are the paper's; None turns a criterion off, and its variable is then not needed. A change is
     from lowest to highest, and a deviation is from the episode's mean. A rush-hour peak is a total concentration,
-    Monday to Friday by the record's own clock, above `rush_hour_peak` times the median of the rest of the episode;
-    the paper gives no such number. Precipitation and its type are for the step that ends at their time.
+    Monday to Friday, above `rush_hour_peak` times the median of the rest of the episode; the paper gives no such
+    number. Local time is the record's plus `local_time_offset`.
+
+    The two stamps say where a value's time lies in its period: "start", "middle" or "end", and "instant" for single
+    scans. By default the time's bounds say; without them, precipitation and its type are for the step that ends at
+    their time. A step that lies between two periods of the gauge is wet only if both are.
     """
-    time = times(data)
+    time = station.times(data)
     steadiness: dict[str, tuple[str, Quantity | None, Callable[[Array], Any]]] = {
         "temperature_change": ("temperature", temperature_change, np.ptp),
         "humidity_change": ("relative_humidity", humidity_change, np.ptp),
@@ -183,7 +138,8 @@ def episodes(
     needed = {"precipitation": "", "concentration": ""}
     needed |= {} if types is None else {"precipitation_type": ", or pass types=None"}
     needed |= {name: f", or pass {key}=None" for key, (name, limit, _) in steadiness.items() if limit is not None}
-    require(data, needed)
+    station.require(data, needed)
+    station.require_one_axis(data)
     steady = {
         key: (weather(data, name), _change(limit, WEATHER[name][0], key), measure)
         for key, (name, limit, measure) in steadiness.items()
@@ -196,10 +152,17 @@ def episodes(
     peak = quantities.scalar(rush_hour_peak, "1", "rush_hour_peak", 1)
     growth = None if max_growth is None else quantities.scalar(max_growth, "1", "max_growth", 1)
 
-    seconds, counts = (time - time[0]) / np.timedelta64(1, "s"), concentration(data)
-    wet = (weather(data, "precipitation")[1:] > 0) & is_whole_step(time)
-    other_type = wet & (types is not None and ~np.isin(weather(data, "precipitation_type")[1:], types))
-    busy = _in_rush_hour(time, rush_hours or ())
+    offset = quantities.scalar(local_time_offset, "s", "local_time_offset", -86400, 86400)
+    stamps = station.stamps(data, precipitation_stamp, concentration_stamp)
+
+    seconds, counts = (time - time[0]) / SECOND, _numbers(data)
+    wet: Any = (stamps.around_steps(weather(data, "precipitation"), time) > 0).all(axis=0)
+    _warn_of_steps(time, wet)
+    wet &= station.is_whole_step(time)
+    other_type = np.zeros_like(wet)
+    if types is not None:
+        other_type = wet & ~np.isin(stamps.around_steps(weather(data, "precipitation_type"), time), types).all(axis=0)
+    busy = _in_rush_hour(time + round(offset) * SECOND, rush_hours or ())
 
     def failures(spell: slice) -> Iterator[str]:
         steps, total = slice(spell.start, spell.stop - 1), _total(counts[spell])
@@ -210,7 +173,7 @@ def episodes(
             "min_wet_share": lengths[wet[steps]].sum() < wet_share * lengths.sum(),
             "rush_hours": _has_peak(total, busy[spell], peak),
             "max_growth": growth is not None and (total > growth * np.fmin.accumulate(total)).any(),
-            "missing concentration": np.count_nonzero(total > 0) < 2,
+            "missing concentration": not ((total[1:] > 0) & (total[:-1] > 0)).any(),
         }
         for key, (values, limit, measure) in steady.items():
             known = values[spell][~np.isnan(values[spell])]
@@ -222,6 +185,13 @@ def episodes(
 
     spells = list(_spells(seconds, wet, quantities.scalar(max_gap, "s", "max_gap", 0)))
     reasons = np.array([", ".join(failures(spell)) for spell in spells], str)
+    assumptions = [f"steps of {station.usual_step(time) / 60:g} min", str(stamps)]
+    if types is None:
+        assumptions.append("rain and snow are not told apart")
+    if unchecked := [name for name, limit, _ in steadiness.values() if limit is None]:
+        assumptions.append(f"a change of air can pass for scavenging, with no limit on {', '.join(unchecked)}")
+    if rush_hours:
+        assumptions.append(f"local time is the record's {offset / 3600:+g} h")
     return xr.Dataset(
         {
             "start": ("episode", time[[spell.start for spell in spells]]),
@@ -229,6 +199,12 @@ def episodes(
             "kept": ("episode", reasons == ""),
             "reason": ("episode", reasons, {"long_name": "the criteria that the episode fails"}),
         },
-        {"episode": np.arange(len(spells))},
-        {"references": "Paramonov, Grönholm & Virkkula 2011"},
+        {"episode": np.arange(len(spells))} | {f"{name}_stamp": each for name, each in stamps._asdict().items()},
+        {"references": "Paramonov, Grönholm & Virkkula 2011", "assumptions": "; ".join(assumptions)},
     )
+
+
+def stamps_of(data: xr.Dataset, episodes: xr.Dataset) -> station.Stamps:
+    """The stamps that the episodes were picked with. A list made by hand may have none."""
+    given = (episodes.get(f"{name}_stamp") for name in station.Stamps._fields)
+    return station.stamps(data, *(None if each is None else str(each.item()) for each in given))
