@@ -8,6 +8,7 @@ import dask
 import numpy as np
 import pytest
 import xarray as xr
+from dask.callbacks import Callback
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -94,3 +95,17 @@ def test_more_species_make_no_more_tasks_and_nothing_is_read_twice(shared, metho
     monkeypatch.setattr(stored.Source, "read", counted)
     few.compute()
     assert sorted(reads.values())[len(reads) // 2] == 1
+
+
+@pytest.mark.parametrize("count", [5, 16, 17, 300])
+def test_chunks_that_need_their_neighbours_do_not_pile_up(count):
+    values, held = lazy.apply(np.negative, xr.Variable(("t", "x"), np.ones((count, 50))).chunk(t=1)), []
+    sums = lazy.apply(lambda a, b: (a + b).sum(axis=1), values, lazy.previous(values, "t"), drop=("x",))
+    total = lazy.apply(np.sum, lazy.in_turn(sums, "t"), drop=("t",))
+
+    def note(_key, _result, _graph, state, _worker):
+        held.append(sum(key[0] == values.data.name for key in state["cache"]))
+
+    with Callback(posttask=note):
+        assert total.compute(scheduler="synchronous", optimize_graph=False) == -100 * count
+    assert 0 < max(held) <= 6

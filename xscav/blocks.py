@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 Chunks = tuple[tuple[int, ...], ...]
+_CHAIN = 16
 
 
 class Operand(NamedTuple):
@@ -99,6 +100,39 @@ class Tasks(_Layer):
             return TaskRef((link.name, *chunk))
 
         return [self.function, *map(argument, self.links)]
+
+
+class _InTurn(_Layer):
+    """Each chunk of the source as it is, but only after some before it along an axis.
+
+    Chunks form chains, and so do the ends of those. One long chain would take dask quadratic memory to order.
+    """
+
+    def __init__(self, name: str, counts: tuple[int, ...], source: str, axis: int) -> None:
+        super().__init__(name, counts)
+        self._source, self._axis = source, axis
+
+    def _call(self, place: tuple[int, ...]) -> Sequence[Any]:
+        from dask.task_spec import TaskRef
+
+        axis, index, stride, before = self._axis, place[self._axis], 1, []
+        from_the_end = self.counts[axis] - 1 - index
+        while stride <= index and from_the_end % stride == 0:
+            if (from_the_end // stride + 1) % _CHAIN:
+                before.append(TaskRef((self.name, *place[:axis], index - stride, *place[axis + 1 :])))
+            stride *= _CHAIN
+        return [_first, TaskRef((self._source, *place)), *before]
+
+
+def _first(values: Any, *_: Any) -> Any:
+    return values
+
+
+def in_turn(values: Any, axis: int) -> Any:
+    name, (layers, needs) = f"in_turn-{token(values.name, axis)}", graphs_of([values])
+    add_layer(layers, needs, _InTurn(name, values.numblocks, values.name, axis))
+    needs[name] = {values.name}
+    return array(layers, needs, name, values.chunks, values.dtype)
 
 
 def common_chunks(operands: Sequence[Operand], whole: Sequence[Hashable]) -> dict[Hashable, tuple[int, ...]]:

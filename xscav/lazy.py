@@ -92,8 +92,18 @@ def apply(
     if not summed:
         return result
     if any(len(cuts[dim]) > 1 for dim in summed):
-        return result.sum(summed, skipna=False)
+        return in_turn(result, summed[0]).sum(summed, skipna=False)
     return pick(result, dict.fromkeys(summed, 0))
+
+
+def in_turn(variable: xr.Variable, dim: Hashable) -> xr.Variable:
+    """The same, with dask led through the chunks in their order; it still works on several at once.
+
+    Left to itself it jumps about, and keeps each chunk that a neighbour will need.
+    """
+    if len(variable.chunksizes.get(dim, ())) < 3:
+        return variable
+    return variable.copy(deep=False, data=blocks.in_turn(variable.data, variable.dims.index(dim)))
 
 
 def pick(variable: xr.Variable, places: Mapping[Hashable, int], *, copy: bool = False) -> xr.Variable:

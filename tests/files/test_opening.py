@@ -240,6 +240,7 @@ def test_no_task_carries_every_file_and_few_files_stay_open(tmp_path, monkeypatc
     import cloudpickle
 
     monkeypatch.setattr(stored, "MOST_OPEN", 3)
+    monkeypatch.setattr(stored, "_IDLE", np.inf)
     parts = [rain([n], n) for n in range(12)]
     for part in parts:
         part["pr"].encoding["zlib"] = True

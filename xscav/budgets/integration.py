@@ -127,9 +127,8 @@ class Domain:
             )
             task = functools.partial(_time_sums, spans, ending, self.names)
             whole = (KIND, SERIES, "region")
-            blocks.append(
-                lazy.apply(task, sums.isel({time: steps}), whole=whole, drop=(time,), new={_PERIOD: len(periods)})
-            )
+            own = lazy.in_turn(sums.isel({time: steps}), time)
+            blocks.append(lazy.apply(task, own, whole=whole, drop=(time,), new={_PERIOD: len(periods)}))
         joined = xr.Variable.concat(blocks, _PERIOD).transpose(KIND, SERIES, "region", ..., _PERIOD)
         return xr.Variable((*joined.dims[:-1], "time"), joined.data)
 

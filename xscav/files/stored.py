@@ -7,6 +7,7 @@ if the file holds strings and is open twice: see `hdf5`.
 
 import contextlib
 import os
+import time
 import weakref
 from collections import OrderedDict
 from collections.abc import Iterator
@@ -21,11 +22,15 @@ from xarray.core import indexing
 from xscav import hdf5
 from xscav.files import deflated, sources
 
-MOST_OPEN = 64
+_ALLOWED = os.sysconf("SC_OPEN_MAX") // 2 if hasattr(os, "sysconf") else 256
+MOST_OPEN = max(64, min(32 * (os.cpu_count() or 1), _ALLOWED))  # each thread goes round the files of its own chunk
+_IDLE = 1.0  # s; far longer than it takes to open a file again
 _Key = tuple[str, sources.Stamp | None, bool]  # the last tells an opening for `deflated` from the library's
 _handles: OrderedDict[_Key, Any] = OrderedDict()  # the least recently used first
+_used: dict[_Key, float] = {}  # when each last was
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_handles.clear)  # a child must not share its parent's file positions
+    os.register_at_fork(after_in_child=_used.clear)
 
 
 class Source:
@@ -43,7 +48,7 @@ class Source:
         with LOCK:
             if (file := _handles.pop(key, None)) is None:
                 for stale in [each for each in _handles if each[0] == self.path and each[1] != self.stamp]:
-                    _handles.pop(stale).close()  # or HDF5 would answer from what it remembers of the earlier file
+                    _forget(stale)  # or HDF5 would answer from what it remembers of the earlier file
                 file = hdf5.open_file(self.path, apart=self.holds_strings is not False)
                 if self.holds_strings is None:
                     self.holds_strings = any(each.dtype is str for each in file.variables.values())
@@ -88,16 +93,23 @@ class Source:
 
 
 def _kept(key: _Key, file: Any) -> Any:
-    _handles[key] = file
-    while len(_handles) > MOST_OPEN:
-        _handles.popitem(last=False)[1].close()
+    """A file of many variables takes tens of megabytes while it is open, so a new one closes those left idle."""
+    now, is_new = time.monotonic(), key not in _used
+    _handles[key], _used[key] = file, now
+    while is_new and (len(_handles) > MOST_OPEN or now - _used[next(iter(_handles))] > _IDLE):
+        _forget(next(iter(_handles)))
     return file
+
+
+def _forget(key: _Key) -> None:
+    del _used[key]
+    _handles.pop(key).close()
 
 
 def _close(path: str, stamp: sources.Stamp | None) -> None:
     with LOCK:
         for key in {(path, stamp, False), (path, stamp, True)} & _handles.keys():
-            _handles.pop(key).close()
+            _forget(key)
 
 
 def _close_if_idle(path: str, stamp: sources.Stamp | None) -> None:
