@@ -4,7 +4,6 @@
 to read the files.
 """
 
-import functools
 import hashlib
 import itertools
 import math
@@ -187,7 +186,7 @@ class _Boxes(NamedTuple):
 def loaded(name: str, chunks: Chunks, dtype: np.dtype[Any], reader: Callable[..., Any]) -> Any:
     """`reader` takes a slice for each axis, and gives a function that reads that box."""
     layers, needs = graphs_of([])
-    boxes = _Boxes(reader, tuple((0, *itertools.accumulate(each)) for each in chunks))
+    boxes = _Boxes(reader, _edges(chunks))
     add_layer(layers, needs, Loads(name, tuple(map(len, chunks)), math.prod(map(max, chunks)) * dtype.itemsize, boxes))
     return array(layers, needs, name, chunks, dtype)
 
@@ -199,12 +198,19 @@ def box_reader(values: Any) -> Callable[..., Any] | None:
 
 
 def _in_chunks(values: Any, chunks: Chunks) -> Any:
-    values = np.array(values)  # the caller may change its own
-    return loaded(f"array-{token(values, chunks)}", chunks, values.dtype, functools.partial(_part, values))
+    """As data, and not as tasks that give it: dask would leave those for later, and all that waits for them."""
+    from dask.task_spec import DataNode
+
+    values, (layers, needs) = np.array(values), graphs_of([])  # a copy, as the caller may change its own
+    name = f"array-{token(values, chunks)}"
+    parts = _Boxes(lambda box: values[(*box, ...)], _edges(chunks))
+    keys = itertools.product([name], *(range(len(each)) for each in chunks))
+    layers[name], needs[name] = _as_layer({key: DataNode(key, parts(key[1:])) for key in keys}), set()
+    return array(layers, needs, name, chunks, values.dtype)
 
 
-def _part(values: Any, box: tuple[slice, ...]) -> Callable[[], Any]:
-    return functools.partial(np.asarray, values[(*box, ...)])
+def _edges(chunks: Chunks) -> Chunks:
+    return tuple((0, *itertools.accumulate(each)) for each in chunks)
 
 
 def token(*parts: Any) -> str:
@@ -227,11 +233,15 @@ def graphs_of(arrays: Sequence[Any]) -> tuple[dict[str, Any], dict[str, Any]]:
     return layers, needs
 
 
-def add_layer(layers: dict[str, Any], needs: dict[str, Any], layer: _Layer) -> None:
+def _as_layer(tasks: Mapping[Any, Any]) -> Any:
     from dask.highlevelgraph import MaterializedLayer
 
+    return MaterializedLayer(tasks)
+
+
+def add_layer(layers: dict[str, Any], needs: dict[str, Any], layer: _Layer) -> None:
     links = layer.links if isinstance(layer, Tasks) else ()
-    layers[layer.name] = MaterializedLayer(layer)
+    layers[layer.name] = _as_layer(layer)
     needs[layer.name] = {each.name for each in links if isinstance(each, Link)}
 
 

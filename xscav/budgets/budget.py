@@ -86,10 +86,13 @@ def budget(
 def accumulated(inputs: Inputs, selection: Selection, options: Options, request: Request) -> xr.Dataset:
     table = tables.build(inputs, selection, options, request, Problems())
     table = tables.with_precipitation(inputs, table, required=request.wants_concentration)
-    maps, over_all = by_cell.Maps(inputs, table.clock, table.series), None
-    if (area := inputs.find("cell_area")) is not None and table.removal and options.wet_processes:
-        judged = table.only("burden", *options.wet_processes)
-        over_all = Domain(inputs, None, table.clock).integrate(judged.series, maps.values)
+    area, over_all = inputs.find("cell_area"), None
+    # A lazy area is worked out with the maps. On its own dask would leave it for last, and keep them until then.
+    areas = [] if area is None or area.chunks is None else [Series(area)]
+    maps = by_cell.Maps(inputs, table.clock, table.series + areas)
+    if area is not None and table.removal and options.wet_processes:
+        domain = Domain(inputs, None, table.clock, maps.values(areas[0]) if areas else area)
+        over_all = domain.integrate(table.only("burden", *options.wet_processes).series, maps.values)
     found = _lines(inputs, table, maps.integrate(), over_all)
     found.pop("lifetime", None)  # aerosol does not stay in one cell
     ds = _labelled(inputs, found, table, options, request, "kg m-2")

@@ -30,8 +30,10 @@ class _Spans(NamedTuple):
 class Domain:
     """The cells, their areas, and their shares in each region."""
 
-    def __init__(self, inputs: Inputs, masks: xr.Variable | None, clock: Timeline) -> None:
-        self.inputs, self.clock, self.area = inputs, clock, inputs.get("cell_area")
+    def __init__(
+        self, inputs: Inputs, masks: xr.Variable | None, clock: Timeline, area: xr.Variable | None = None
+    ) -> None:
+        self.inputs, self.clock, self.area = inputs, clock, inputs.get("cell_area") if area is None else area
         self.masks = xr.Variable("region", np.ones(1, "f4")) if masks is None else masks
         self.names = ["domain"] if masks is None else inputs.grid.coords["region"].to_numpy().tolist()
 

@@ -15,7 +15,8 @@ from xscav.schemes.theory import tabulated
 from xscav.units.quantities import Quantity
 
 _TOO_NARROW = (
-    "from 2 to 6 um the rain ensemble lies well below Wang's fit, so its spread understates the uncertainty there"
+    "from 2 to 6 um, for particles lighter than about 2000 kg m-3, the rain ensemble lies well below Wang's fit, so "
+    "its spread understates the uncertainty there"
 )
 
 
