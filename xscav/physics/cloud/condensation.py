@@ -49,9 +49,11 @@ def ascent_forcing(updraft: Real, temperature: Real, pressure: Real) -> Real:
     return GRAVITY * updraft * (_warming(temperature) - moist_air.density(temperature, pressure) / pressure)
 
 
-def depletion(temperature: Real, pressure: Real) -> Real:
-    """Supersaturation lost for each kg kg-1 condensed: A2 of eq. 5."""
-    return 1 / saturation_mixing_ratio(temperature, pressure) + latent_heat(temperature) * _warming(temperature)
+def depletion(temperature: Real, pressure: Real, heating: Real = 1.0) -> Real:
+    """Supersaturation lost for each kg kg-1 condensed: A2 of eq. 5. `heating` is 0 if latent heat is left out."""
+    return 1 / saturation_mixing_ratio(temperature, pressure) + heating * latent_heat(temperature) * _warming(
+        temperature
+    )
 
 
 def uptake(cloud: Spectrum, rain: Spectrum, temperature: Real, pressure: Real) -> tuple[Real, Real]:
@@ -86,9 +88,10 @@ def condensed(
     pressure: Real,
     air_density: Real,
     step: Real,
+    heating: Real = 1.0,
 ) -> tuple[Real, Real]:
     """Water [kg m-3] that cloud and rain gain in a step (eqs. 17 to 23). Neither loses more than it has."""
     by_cloud, by_rain = uptake(cloud, rain, temperature, pressure)
-    rate = forcing - (by_cloud + by_rain) / air_density * depletion(temperature, pressure)
+    rate = forcing - (by_cloud + by_rain) / air_density * depletion(temperature, pressure, heating)
     exposure = step * mean_supersaturation(start, forcing, rate, step)
     return np.maximum(by_cloud * exposure, -cloud.water), np.maximum(by_rain * exposure, -rain.water)

@@ -22,10 +22,12 @@ def _spectra(cell: Array, density: float, setup: Setup) -> tuple[Spectrum, Spect
     )
 
 
-def _condense(cell: Array, liquid: int, amount: float, exner: float) -> float:
+def _condense(cell: Array, liquid: int, amount: float, exner: float, setup: Setup) -> float:
     """Turn vapour to liquid, or back, with its latent heat."""
     moved: float = move(cell, s.VAPOUR, liquid, amount)
-    cell[s.HEAT] += moved * condensation.latent_heat(cell[s.HEAT] * exner) / (AIR_HEAT_CAPACITY * exner)
+    cell[s.HEAT] += (
+        setup.latent_heat * moved * condensation.latent_heat(cell[s.HEAT] * exner) / (AIR_HEAT_CAPACITY * exner)
+    )
     return moved
 
 
@@ -51,8 +53,9 @@ def _activate(cell: Array, updraft: float, exner: float, pressure: float, densit
     if new > 0:
         cell[s.DROPLETS] += new
         water = new * drops.DROP_MASS * twomey1959.critical_wet_diameter(peak, temperature) ** 3
-        excess = s.supersaturation(cell, exner, pressure) / condensation.depletion(temperature, pressure)
-        _condense(cell, s.CLOUD_WATER, min(water, excess), exner)
+        depletion = condensation.depletion(temperature, pressure, setup.latent_heat)
+        excess = s.supersaturation(cell, exner, pressure) / depletion
+        _condense(cell, s.CLOUD_WATER, min(water, excess), exner, setup)
         if setup.nucleation:
             _nucleate(cell, new)
 
@@ -64,17 +67,17 @@ def _grow(cell: Array, noted: Array, exner: float, pressure: float, density: flo
     start, now = noted[s.SUPERSATURATION], s.supersaturation(cell, exner, pressure)
     forcing = (now - start) / ((1 + start) * setup.step)
     to_cloud, to_rain = condensation.condensed(
-        cloud, rain, start, forcing, cell[s.HEAT] * exner, pressure, density, setup.step
+        cloud, rain, start, forcing, cell[s.HEAT] * exner, pressure, density, setup.step, setup.latent_heat
     )
     if to_cloud > 0 or cloud.water + to_cloud > LAST_CLOUD:
-        _condense(cell, s.CLOUD_WATER, to_cloud / density, exner)
+        _condense(cell, s.CLOUD_WATER, to_cloud / density, exner, setup)
     else:
-        _condense(cell, s.CLOUD_WATER, -cell[s.CLOUD_WATER], exner)
+        _condense(cell, s.CLOUD_WATER, -cell[s.CLOUD_WATER], exner, setup)
         cell[s.DROPLETS] = 0.0
         move_particles(cell, s.IN_CLOUD, s.IN_AIR, 1.0, 1.0)
     before = cell[s.RAIN_WATER]
     gone = to_rain <= 0 and rain.water + to_rain < LAST_RAIN
-    gained = _condense(cell, s.RAIN_WATER, -before if gone else to_rain / density, exner)
+    gained = _condense(cell, s.RAIN_WATER, -before if gone else to_rain / density, exner, setup)
     noted[s.EVAPORATION] = max(-gained, 0.0) / setup.step
     noted[s.FORMATION] = max(gained, 0.0) / setup.step
     if gone or gained < 0:

@@ -7,18 +7,19 @@ import xarray as xr
 
 from xscav.kernels.loops import Array
 from xscav.physics.air import moist_air
-from xscav.physics.cloud import chaumerliac1987, twomey1959
+from xscav.physics.cloud import twomey1959
 from xscav.physics.cloud.twomey1959 import AEROSOL_MEDIAN, AEROSOL_WIDTH
 from xscav.physics.constants import AIR_MOLAR_MASS
 from xscav.physics.sulfur import gas_transfer
-from xscav.physics.sulfur.chemistry import CO2, SULFATE_MOLAR_MASS, SULFUR_MOLAR_MASS
-from xscav.studies.ridge import flow
+from xscav.physics.sulfur.chemistry import SULFATE_MOLAR_MASS, SULFUR_MOLAR_MASS
 from xscav.studies.ridge import state as s
+from xscav.studies.ridge.flow import Grid
 from xscav.version import __version__
 
 Entries = dict[str, tuple[Array, str, str]]  # name: (values, units, long name)
 
 START = np.datetime64("2000-01-01T00:00", "ns")  # the case has no date of its own
+ALOFT = ("time", "level", "x")
 PLACES = {"air": s.IN_AIR, "droplets": s.IN_CLOUD, "rain": s.IN_RAIN}
 STANDARD_NAMES = {
     "temperature": "air_temperature",
@@ -34,20 +35,9 @@ STANDARD_NAMES = {
     "cell_area": "cell_area",
     "altitude": "altitude",
     "terrain": "surface_altitude",
+    "potential_temperature": "air_potential_temperature",
+    "surface_pressure": "surface_air_pressure",
 }
-ASSUMPTIONS = (
-    "a prescribed, steady mountain wave replaces the paper's dynamical model, so latent heat does not act on the wind",
-    f"the sounding starts at {flow.GROUND_TEMPERATURE:g} K and cools by {1e3 * flow.LAPSE_RATE:g} K km-1",
-    "the humidity falls from 80 % at 3 km to 20 % at 4 km",
-    "the air that enters left the sounding far upwind",
-    "pressure and air density are those of the sounding",
-    "water below freezing stays liquid",
-    f"the aerosol is neutral ammonium sulfate of {s.AEROSOL_DENSITY:g} kg m-3",
-    "the paper's SO2 profile is in kg kg-1",
-    f"CO2 is {1e6 * CO2:g} ppm",
-    f"turbulence dissipates {chaumerliac1987.DISSIPATION:g} m2 s-3",
-    "there is no turbulent mixing and no dry deposition",
-)
 
 
 class Snapshot(NamedTuple):
@@ -61,22 +51,29 @@ class Snapshot(NamedTuple):
     outflow: Array
 
 
-def _weather(state: Array, record: Array, grid: flow.Grid) -> Entries:
+class Frame(NamedTuple):
+    """One output: the tracers, where they are, and what only the dynamics can tell, by its dimensions."""
+
+    tracers: Snapshot
+    grid: Grid
+    dynamics: dict[tuple[str, ...], Entries]
+
+
+def _weather(state: Array, record: Array, grid: Grid) -> Entries:
     temperature, density, vapour = state[s.HEAT] * grid.exner, grid.density, state[s.VAPOUR]
     humidity = moist_air.relative_humidity(vapour / (1 + vapour), temperature, grid.pressure)
-    steady = np.ones_like(temperature)
     return {
         "temperature": (temperature, "K", "air temperature"),
-        "pressure": (steady * grid.pressure, "Pa", "air pressure"),
+        "pressure": (grid.pressure, "Pa", "air pressure"),
         "relative_humidity": (humidity, "1", "relative humidity over liquid water"),
-        "air_density": (steady * density, "kg m-3", "air density"),
-        "layer_thickness": (steady * grid.thickness, "m", "layer thickness"),
-        "height": (steady * (grid.altitude - flow.terrain(grid.x)), "m", "height above the ground"),
-        "updraft": (steady * grid.updraft, "m s-1", "vertical wind"),
-        "wind": (steady * grid.wind, "m s-1", "wind across the ridge"),
+        "air_density": (density, "kg m-3", "air density"),
+        "layer_thickness": (grid.thickness, "m", "layer thickness"),
+        "height": (grid.altitude - grid.terrain, "m", "height above the ground"),
+        "updraft": (grid.updraft, "m s-1", "vertical wind"),
+        "wind": (grid.wind, "m s-1", "wind across the ridge"),
         "vapour": (density * vapour, "kg m-3", "water vapour"),
         "cloud_water": (density * state[s.CLOUD_WATER], "kg m-3", "cloud water"),
-        "cloud_fraction": (steady * (state[s.CLOUD_WATER] > 0), "1", "cloud fraction"),
+        "cloud_fraction": (1.0 * (state[s.CLOUD_WATER] > 0), "1", "cloud fraction"),
         "droplet_number": (density * state[s.DROPLETS], "m-3", "cloud droplets"),
         "rain_water": (density * state[s.RAIN_WATER], "kg m-3", "rain water"),
         "rain_number": (density * state[s.RAINDROPS], "m-3", "raindrops"),
@@ -129,7 +126,7 @@ def _ground(landing: Array, deposited: Array) -> Entries:
     return entries
 
 
-def _closure(run: Snapshot, grid: flow.Grid) -> Entries:
+def _closure(run: Snapshot, grid: Grid) -> Entries:
     """For each substance, stored + outflow + deposited - inflow stays at its first value."""
     substances = {
         "water": ([s.VAPOUR, s.CLOUD_WATER, s.RAIN_WATER], 1.0),
@@ -158,13 +155,13 @@ def _variables(dims: tuple[str, ...], entries: Entries) -> dict[str, xr.Variable
     return variables
 
 
-def _coordinates(count: int, interval: float, grid: flow.Grid) -> dict[str, xr.Variable]:
+def _coordinates(count: int, interval: float, grid: Grid, altitude: Array) -> dict[str, xr.Variable]:
     times = START + np.rint(1e9 * interval * np.arange(count)).astype("timedelta64[ns]")
     coords = {
         "time": xr.Variable("time", times, {"standard_name": "time", "long_name": "time", "axis": "T"}),
         **_variables(("level",), {"level": (grid.level, "m", "height of the layer far upwind")}),
         **_variables(("x",), {"x": (grid.x, "m", "distance downwind of the crest")}),
-        **_variables(("level", "x"), {"altitude": (grid.altitude, "m", "altitude of the middle of the layer")}),
+        **_variables(ALOFT[-altitude.ndim :], {"altitude": (altitude, "m", "altitude of the middle of the layer")}),
     }
     coords["level"].attrs.update(axis="Z", positive="up")
     coords["x"].attrs.update(axis="X", standard_name="projection_x_coordinate")
@@ -176,19 +173,38 @@ def _coordinates(count: int, interval: float, grid: flow.Grid) -> dict[str, xr.V
     return coords
 
 
-def dataset(snapshots: list[Snapshot], interval: float, grid: flow.Grid, options: dict[str, Any]) -> xr.Dataset:
-    """Snapshots `interval` seconds apart. Rates are those of the step that ends at each time."""
+def _over_time(grids: list[Grid]) -> Grid:
+    """One grid whose fields are (time, level, x)."""
+    fields = [name for name, values in grids[0]._asdict().items() if np.ndim(values) == 2]
+    series: dict[str, Any] = {name: np.stack([getattr(grid, name) for grid in grids]) for name in fields}
+    return grids[0]._replace(**series)
+
+
+def _dynamics(frames: list[Frame]) -> dict[str, xr.Variable]:
+    variables: dict[str, xr.Variable] = {}
+    for dims, entries in frames[0].dynamics.items():
+        for name, (_, units, words) in entries.items():
+            series = np.stack([frame.dynamics[dims][name][0] for frame in frames])
+            variables |= _variables(("time", *dims), {name: (series, units, words)})
+    return variables
+
+
+def dataset(frames: list[Frame], interval: float, options: dict[str, Any], assumptions: list[str]) -> xr.Dataset:
+    """Frames `interval` seconds apart. Rates are those of the step that ends at each time."""
+    snapshots, grid = [frame.tracers for frame in frames], _over_time([frame.grid for frame in frames])
+    altitude = grid.altitude if frames[0].dynamics else frames[0].grid.altitude  # the prescribed wave is steady
     run = Snapshot(*(np.moveaxis(np.stack(series), -1, 0) for series in zip(*snapshots, strict=True)))
     aloft = _weather(run.state, run.record, grid) | _composition(run.state, run.record, grid.density)
     fixed: Entries = {
         "cell_area": (np.full_like(grid.x, grid.spacing), "m2", "area of a cell one metre long along the ridge"),
-        "terrain": (flow.terrain(grid.x), "m", "height of the ground"),
+        "terrain": (grid.terrain, "m", "height of the ground"),
     }
     variables = {
-        **_variables(("time", "level", "x"), aloft),
+        **_variables(ALOFT, aloft),
         **_variables(("time", "x"), _ground(run.landing, run.deposited)),
         **_variables(("x",), fixed),
         **_variables(("time",), _closure(run, grid)),
+        **_dynamics(frames),
     }
     # What lets `ds.scav` find the aerosol, and set the case's own deposition beside its budget.
     variables["aerosol"].attrs.update(
@@ -203,7 +219,7 @@ def dataset(snapshots: list[Snapshot], interval: float, grid: flow.Grid, options
     variables["temperature"].attrs.update(units_metadata="temperature: on_scale")
     attrs = {
         "Conventions": "CF-1.11",
-        "title": f"Mountain case, {options['cloud']} cloud",
+        "title": f"Mountain case, {options['cloud']} {'air' if options['cloud'] == 'dry' else 'cloud'}",
         "source": f"xscav {__version__}",
         "history": "made by xscav.ridge",
         "references": "Chaumerliac et al. 1987, J. Geophys. Res. 92 (D3), doi:10.1029/JD092iD03p03114",
@@ -212,6 +228,6 @@ def dataset(snapshots: list[Snapshot], interval: float, grid: flow.Grid, options
             f"lognormal, dry number median diameter {1e6 * AEROSOL_MEDIAN:.4f} um, "
             f"geometric standard deviation {np.exp(AEROSOL_WIDTH):g}"
         ),
-        "assumptions": "; ".join(ASSUMPTIONS),
+        "assumptions": "; ".join(assumptions),
     }
-    return xr.Dataset(variables, _coordinates(len(snapshots), interval, grid), attrs).set_coords("terrain")
+    return xr.Dataset(variables, _coordinates(len(snapshots), interval, grid, altitude), attrs).set_coords("terrain")

@@ -15,7 +15,8 @@ from xscav.physics.cloud.twomey1959 import AEROSOL_NUMBER, AEROSOL_VOLUME, Nucle
 from xscav.physics.cloud.warm_rain import Scheme
 from xscav.physics.constants import AIR_MOLAR_MASS, Real
 from xscav.physics.sulfur.gas_transfer import SO2 as SO2_GAS
-from xscav.studies.ridge import flow
+from xscav.studies.ridge import setting as air
+from xscav.studies.ridge.flow import Grid
 
 TRACERS = 20
 HEAT, VAPOUR, CLOUD_WATER, DROPLETS, RAIN_WATER, RAINDROPS = range(6)  # potential temperature; kg; number
@@ -42,6 +43,7 @@ class Setup(NamedTuple):
     nucleation: float
     h2o2: float
     o3: float
+    latent_heat: float
 
 
 def move(cell: Array, source: int, target: int, amount: Real) -> Real:
@@ -64,25 +66,26 @@ def supersaturation(cell: Array, exner: Real, pressure: Real) -> Real:
     return cell[VAPOUR] / condensation.saturation_mixing_ratio(cell[HEAT] * exner, pressure) - 1
 
 
-def sounding(altitude: Array) -> Array:
+def sounding(altitude: Array, profile: air.Sounding, humid: bool) -> Array:
     """The tracers of undisturbed air at these altitudes [m], along a last axis (eqs. 33 to 35)."""
     state = np.zeros((*altitude.shape, TRACERS))
-    temperature, pressure = flow.temperature(altitude), flow.pressure(altitude)
-    humidity = np.interp(altitude, [3000.0, 4000.0], [0.8, 0.2])  # the paper gives none above 3 km
+    temperature, pressure = air.temperature(altitude, profile), air.pressure(altitude, profile)
+    humidity = np.interp(altitude, [3000.0, 4000.0], [0.8, 0.2]) * humid  # the paper gives none above 3 km
+    no_less = np.maximum(pressure, air.pressure(profile.tropopause, profile))  # or vapour would grow with height
     state[..., HEAT] = temperature / moist_air.temperature_from_potential(1.0, pressure)
-    state[..., VAPOUR] = humidity * condensation.saturation_mixing_ratio(temperature, pressure)
+    state[..., VAPOUR] = humidity * condensation.saturation_mixing_ratio(temperature, no_less)
     state[..., SO2] = 4.3e-9 * np.exp(-altitude / 2000) / SO2_GAS.molar_mass
     state[..., H2O2] = 1e-9 / AIR_MOLAR_MASS
     state[..., O3] = 50e-9 / AIR_MOLAR_MASS
-    profile = np.exp(-altitude / 3500) / moist_air.density(temperature, pressure)
-    state[..., IN_AIR + NUMBER] = AEROSOL_NUMBER * profile
-    state[..., IN_AIR + MASS] = AEROSOL_DENSITY * AEROSOL_VOLUME * profile
+    thinning = np.exp(-altitude / 3500) / moist_air.density(temperature, pressure)
+    state[..., IN_AIR + NUMBER] = AEROSOL_NUMBER * thinning
+    state[..., IN_AIR + MASS] = AEROSOL_DENSITY * AEROSOL_VOLUME * thinning
     return state
 
 
-def initial(grid: flow.Grid) -> tuple[Array, Array]:
-    """(state, record): the sounding in every column, with no cloud."""
-    state, record = sounding(grid.altitude), np.zeros((*grid.mass.shape, ENTRIES))
+def first_record(state: Array, grid: Grid) -> Array:
+    """The record of air with no cloud, before any step."""
+    record = np.zeros((*grid.mass.shape, ENTRIES))
     record[..., SUPERSATURATION] = supersaturation(np.moveaxis(state, -1, 0), grid.exner, grid.pressure)
     record[..., PH] = np.nan
-    return state, record
+    return record

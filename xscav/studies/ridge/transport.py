@@ -1,5 +1,6 @@
-"""Wind and falling rain. Both are slope-limited upwind schemes in flux form, which conserve and never go negative.
+"""The prescribed wind, and falling rain.
 
+Both are slope-limited upwind schemes in flux form, which conserve and never go negative.
 Rain grows exponentially along its path, so first-order schemes would converge slowly.
 """
 
@@ -26,7 +27,7 @@ WITH_NUMBER = (RAINDROPS, IN_RAIN + NUMBER)
 WITH_MASS = (RAIN_WATER, RAIN_SO2, RAIN_H2O2, IN_RAIN + MASS, IN_RAIN + SULFATE)
 
 
-def _slope(behind: float, ahead: float) -> float:
+def slope(behind: float, ahead: float) -> float:
     """Van Leer's mean of two differences, which is zero at a peak or a trough."""
     product = behind * ahead
     return 2 * product / (behind + ahead) if product > 0 else 0.0
@@ -43,7 +44,7 @@ def advect(state: Array, upwind: Array, outflow: Array, grid: Grid, step: float)
             cell, ahead = state[level, column], state[level, min(column + 1, columns - 1)]
             for tracer in range(TRACERS):
                 here = cell[tracer]
-                leaving = here + 0.5 * (1 - share) * _slope(here - behind[tracer], ahead[tracer] - here)
+                leaving = here + 0.5 * (1 - share) * slope(here - behind[tracer], ahead[tracer] - here)
                 value = here + share * (entering[tracer] - leaving)
                 cell[tracer] = 0.0 if abs(value) < 1e-100 else value  # subnormal numbers are slow
                 behind[tracer], entering[tracer] = here, leaving
@@ -61,7 +62,7 @@ def _bottom_over_mean(state: Array, level: int, column: int, tracer: int) -> flo
     """A tracer at the bottom of a layer over its mean there [0 to 2], from its slope."""
     here, above = state[level, column, tracer], state[min(level + 1, len(state) - 1), column, tracer]
     below = state[level - 1, column, tracer] if level else max(2 * here - above, 0.0)
-    return 1 + 0.5 * _slope(here - above, below - here) / here if here > 0 else 1.0
+    return 1 + 0.5 * slope(here - above, below - here) / here if here > 0 else 1.0
 
 
 def fall(state: Array, record: Array, landed: Array, grid: Grid, step: float) -> None:
