@@ -40,6 +40,7 @@ def of_hydrostatic(mesh: Mesh, sounding: Sounding, humid: bool) -> list[str]:
     return [
         "the flow is hydrostatic and two-dimensional, without rotation or friction at the ground",
         f"the top is at {mesh.top / 100:.0f} hPa, and waves are damped above {mesh.absorber / 1e3:g} km",
+        f"the sides are {mesh.x[-1] / 1e3:.0f} km from the crest, and only the columns near it are reported",
         *_air(sounding, humid),
         "the air that enters is that of the sounding",
         "vapour and drops do not change the air's density or heat capacity",
