@@ -1,7 +1,6 @@
 """Print the measured figures on clouds and the mountain case: python docs/figures/cloud.py [part ...]
 
-The parts are those of PARTS, and all run by default. `pysdm` needs XSCAV_TEST_DATA. `convergence` takes five minutes,
-and each of the others at most about as long.
+The parts are those of PARTS, and all run by default. `pysdm` needs XSCAV_TEST_DATA. All together take about 25 minutes.
 """
 
 import os
@@ -113,6 +112,13 @@ def convergence():
             print(f"{flow} {cloud}\n  0.5 to 1: {changes(coarse, usual)}\n  1 to 2: {changes(usual, fine)}")
 
 
+def offline():
+    for cloud in CLOUDS:
+        ds = hydrostatic(cloud)
+        ratio = ds.scav.budget(processes="wet").total.item() / deposited(ds, "aerosol_deposition")
+        print(f"{cloud}: budget() gives {ratio:.2f} of the hydrostatic case's own wet deposition")
+
+
 def boundaries():
     """What the choices that the paper leaves open are worth."""
     half, paper = {"refinement": 0.5}, {"grid": "paper"}
@@ -143,7 +149,7 @@ def pysdm():
             print(f"{law}: {by_h2o2 + by_o3:.0f} ppt ({by_h2o2:.0f} by H2O2, {by_o3:.0f} by O3), pH {ph:.2f}")
 
 
-PARTS = (pysdm, prescribed, linear, dynamics, hydrostatic_findings, convergence, boundaries, timing)
+PARTS = (pysdm, prescribed, linear, dynamics, hydrostatic_findings, convergence, offline, boundaries, timing)
 
 if __name__ == "__main__":
     parts = {part.__name__: part for part in PARTS}

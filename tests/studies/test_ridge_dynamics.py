@@ -100,6 +100,13 @@ def test_without_latent_heat_the_wind_is_the_dry_one():
     xr.testing.assert_equal(cold.wind, hydrostatic("dry", duration="30 min", **PAPER).wind)
 
 
+def test_the_prescribed_wave_also_runs_dry_and_without_latent_heat():
+    dry = ridge("dry", duration="30 min", **COARSE)
+    cold = ridge("maritime", latent_heat=False, duration="30 min", **COARSE)
+    assert dry.vapour.max() == dry.cloud_water.max() == 0 < cold.cloud_water.max()
+    xr.testing.assert_equal(cold.temperature, dry.temperature)
+
+
 def test_without_latent_heat_the_supersaturation_does_not_depend_on_the_step():
     long, short = (
         waves.figure_4(hydrostatic("continental", latent_heat=False, duration="30 min", interval=each, **PAPER))[1]

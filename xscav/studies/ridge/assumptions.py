@@ -36,10 +36,11 @@ def of_prescribed(sounding: Sounding, humid: bool) -> list[str]:
     ]
 
 
-def of_hydrostatic(mesh: Mesh, sounding: Sounding, humid: bool) -> list[str]:
+def of_hydrostatic(mesh: Mesh, grid: str, sounding: Sounding, humid: bool) -> list[str]:
     return [
         "the flow is hydrostatic and two-dimensional, without rotation or friction at the ground",
         f"the top is at {mesh.top / 100:.0f} hPa, and waves are damped above {mesh.absorber / 1e3:g} km",
+        *(["the paper's 15 levels resolve and absorb the wave poorly"] if grid == "paper" else []),
         f"the sides are {mesh.x[-1] / 1e3:.0f} km from the crest, and only the columns near it are reported",
         *_air(sounding, humid),
         "the air that enters is that of the sounding",

@@ -20,8 +20,9 @@ def unused(changed: dict[str, bool], cause: str, remedy: str) -> None:
         raise InputError(f"{', '.join(names)} cannot be changed {cause}. {remedy}, or leave the default.")
 
 
-def resolution(mesh: Mesh, setting: Setting, remedy: str) -> None:
+def resolution(mesh: Mesh, setting: Setting, grid: str) -> None:
     """Warn if the layers under the absorber, or the columns, are too coarse for the wave."""
+    remedy = 'Pass grid="fine"' if grid == "paper" else "Pass a higher refinement"
     wavelength = 2 * np.pi * setting.wind / air.buoyancy_frequency(mesh.absorber - 1, setting.sounding)
     layers = wavelength / np.diff(mesh.edges[mesh.edges <= mesh.absorber]).max()
     columns = setting.half_width / mesh.spacing

@@ -2,7 +2,7 @@
 
 Levels are surfaces of sigma = (p - top) / (surface pressure - top), as in the paper.
 
-The wave fades only as 1/x, so air is already lifted far upwind, and sides 200 km away would cost a seventh of the rain.
+The wave fades only as 1/x, so air is already lifted far upwind, and sides 200 km away lose over a tenth of the rain.
 The model therefore reaches much further than the window of equal columns that it reports.
 """
 

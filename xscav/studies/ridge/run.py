@@ -158,15 +158,10 @@ def ridge(
     if dynamics == "prescribed":
         flow, assumed = PrescribedFlow(refinement, humid), assumptions.of_prescribed(setting.sounding, humid)
     else:
-        frame = mesh.paper(setting) if grid == "paper" else mesh.fine(refinement, setting)
-        if grid == "fine":
-            checks.resolution(frame, setting, "Pass a higher refinement")
-        elif setting.wind < PAPER.wind or setting.half_width < PAPER.half_width or sounding != "paper":
-            checks.resolution(frame, setting, 'Pass grid="fine"')
-        flow, assumed = (
-            HydrostaticFlow(frame, setting, humid),
-            assumptions.of_hydrostatic(frame, setting.sounding, humid),
-        )
+        layout = mesh.paper(setting) if grid == "paper" else mesh.fine(refinement, setting)
+        checks.resolution(layout, setting, grid)
+        flow = HydrostaticFlow(layout, setting, humid)
+        assumed = assumptions.of_hydrostatic(layout, grid, setting.sounding, humid)
     if outputs * (cells := flow.grid.mass[:, flow.window].size) > MOST_OUTPUT:
         raise InputError(f"{outputs} outputs of {cells} cells would fill the memory. Pass a longer interval.")
 
