@@ -220,6 +220,8 @@ def test_the_ridge_overview_shows_the_last_time_in_readable_units(hill):
     assert [ax.get_ylabel() for ax in figure.axes[4:]] == ["mm", "mg m⁻²", "g m⁻³", "g m⁻³", "µg m⁻³", "pH"]
     assert lines(figure.axes[5])["aerosol"] == pytest.approx([900, 1000, 1100, 1200])
     assert "24 h after the first" in title(figure)
+    cut = plot.cross_section(run.assign(dict.fromkeys(totals, water.isel(level=0, drop=True))), top="1500 m")
+    assert [ax.get_ylim()[1] for ax in cut.axes[:4]] == [1.5] * 4
 
 
 def test_a_given_axes_is_drawn_on_and_its_figure_returned():

@@ -80,7 +80,7 @@ def cross_section(
         if {*_ALOFT, *_LANDED, "precipitation_total"} <= set(source) and source.sizes.get("x", 0) > 1:
             if units is not None:
                 raise InputError("The overview has its own units. Draw one variable, as in cross_section(run['ph']).")
-            return _overview(source, level, ax, look)
+            return _overview(source, level, ax, look, heights, top)
         among = [name for name, each in source.data_vars.items() if level in each.dims]
     array = data.main_field(source, "cross_section", among)
     if not (across := data.horizontal_dims(array)):
@@ -144,7 +144,9 @@ def _section(axes: Axes, frame: Transect, scale: shading.Shading, values: np.nda
     return [axes.fill_between(x, floor, ground, color=_GROUND, lw=0, label="terrain")]
 
 
-def _overview(run: xr.Dataset, level: Hashable, ax: Axes | None, look: draw.Look) -> Figure:
+def _overview(
+    run: xr.Dataset, level: Hashable, ax: Axes | None, look: draw.Look, heights: xr.Dataset | None, top: Quantity | None
+) -> Figure:
     if look.vmin is not None or look.vmax is not None:
         raise InputError("The overview has six scales. For limits, draw one variable, as in cross_section(run['ph']).")
     dims = (level, "x")
@@ -153,13 +155,17 @@ def _overview(run: xr.Dataset, level: Hashable, ax: Axes | None, look: draw.Look
         raise InputError(f"The overview shows one run. Select one along {extra.pop()!r} with .sel().")
     last = last.sortby("x")
     titles = [*(title for title, _, _ in _ALOFT.values()), "Rain since the start", "Wet deposition since the start"]
-    canvas, frame = draw.canvas(titles, ax, look, (5.2, 2.6), columns=2), transect.find(last, dims, None, [])
-    shadings = []
+    canvas, frame = draw.canvas(titles, ax, look, (5.2, 2.6), columns=2), transect.find(last, dims, heights, [])
+    shadings, notes = [], list[str]()
+    ceiling = _ceiling(
+        frame, [last[name].transpose(*dims).to_numpy() > 1e-9 for name in ("cloud_water", "rain_water")], top, notes
+    )
     for axes, (name, (_, factor, unit)) in zip(canvas.axes, _ALOFT.items(), strict=False):
         values = factor * last[name].transpose(*dims).to_numpy()
         shadings.append(shading.Shading([values], look, linear=name != "rain_water"))
         ground = _section(axes, frame, shadings[-1], values)
         shadings[-1].bar(canvas.figure, [axes], unit)
+        axes.set_ylim(top=ceiling)
         axes.set_ylabel(frame.labels[1])
     rain, landed = canvas.axes[-2:]
     rain.plot(frame.x, last["precipitation_total"], color="black")  # a kg of water on a square metre is a mm
@@ -174,4 +180,4 @@ def _overview(run: xr.Dataset, level: Hashable, ax: Axes | None, look: draw.Look
     if run.sizes.get("time", 0) > 1:
         hours = np.ptp(run["time"].to_numpy()) / np.timedelta64(1, "h")
         when = [f"at the last time ({words.value(last['time'])}), {hours:g} h after the first"]
-    return canvas.finish(words.plain(run.attrs.get("title", "Mountain case")), when)
+    return canvas.finish(words.plain(run.attrs.get("title", "Mountain case")), when + notes)
