@@ -279,6 +279,14 @@ def test_on_a_cluster_of_processes(run):
         close(ds.scav.field("rain_flux").compute(scheduler=client), whole.scav.field("rain_flux").to_numpy(), 1e-6)
 
 
+def test_a_task_is_far_smaller_than_what_it_reads(shared):
+    import cloudpickle
+
+    ds = xscav.open_model(shared / "host_runs/wrfchem/wrfout_mosaic_rain.nc")
+    assert len(cloudpickle.dumps(ds["so4_a01"].data)) < ds["so4_a01"].nbytes / 50
+    np.testing.assert_array_equal(pickle.loads(pickle.dumps(ds["so4_a01"])), ds["so4_a01"])
+
+
 def test_paths_that_name_nothing(tmp_path):
     with pytest.raises(InputError, match=r"No file matches .*wrfout_\*"):
         xscav.open_model(tmp_path / "wrfout_*")

@@ -11,7 +11,7 @@ import xarray as xr
 
 from xscav.errors import InputError
 from xscav.files import netcdf, stored
-from xscav.files.series import NAME, UNTOUCHED, Piece
+from xscav.files.series import NAME, Piece, placeholder
 from xscav.frame import clock, labels, time_axis, times
 from xscav.kernels.loops import Array
 from xscav.models import marks, registry
@@ -86,8 +86,8 @@ class _Alike:
             return variable.to_base_variable()
         key = (name, variable.dims, variable.shape, variable.dtype, _fingerprint(variable.attrs))
         if key not in self._seen:
-            nothing = np.broadcast_to(np.zeros((), variable.dtype), variable.shape)
-            self._seen[key] = xr.Variable(variable.dims, nothing, variable.attrs, variable.encoding | {UNTOUCHED: name})
+            self._seen[key] = blank = placeholder(variable.dims, variable.shape, variable.dtype, name)
+            blank.attrs, blank.encoding = variable.attrs, variable.encoding | blank.encoding
         found: xr.Variable = self._seen[key]
         return found
 

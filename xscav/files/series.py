@@ -39,6 +39,21 @@ class Piece(NamedTuple):
         name = self.variable.encoding.get(UNTOUCHED)
         return self.variable[key].to_numpy() if name is None else self.source.read(name, key)
 
+    def __reduce__(self) -> Any:
+        """Pickle would write a placeholder out at its full size, into every task that goes to a cluster."""
+        own = self.variable
+        if UNTOUCHED not in own.encoding:
+            return Piece, tuple(self)
+        return _unpickled, (self.source, self.skipped, own.dims, own.shape, own.dtype, own.encoding[UNTOUCHED])
+
+
+def placeholder(dims: Any, shape: tuple[int, ...], dtype: np.dtype[Any], name: str) -> xr.Variable:
+    return xr.Variable(dims, np.broadcast_to(np.zeros((), dtype), shape), encoding={UNTOUCHED: name})
+
+
+def _unpickled(source: Source, skipped: int, *described: Any) -> Piece:
+    return Piece(source, placeholder(*described), skipped)
+
 
 @dataclass(frozen=True, slots=True, eq=False)
 class _Block:
