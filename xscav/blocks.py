@@ -9,6 +9,7 @@ import itertools
 import math
 import pickle
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -175,7 +176,8 @@ def mapped(
     return array(layers, needs, name, tuple(chunks.values()), dtype)
 
 
-class _Boxes(NamedTuple):
+@dataclass(frozen=True)
+class _Boxes:
     reader: Callable[..., Any]
     edges: Chunks
 
@@ -204,8 +206,8 @@ def _in_chunks(values: Any, chunks: Chunks) -> Any:
     values, (layers, needs) = np.array(values), graphs_of([])  # a copy, as the caller may change its own
     name = f"array-{token(values, chunks)}"
     parts = _Boxes(lambda box: values[(*box, ...)], _edges(chunks))
-    keys = itertools.product([name], *(range(len(each)) for each in chunks))
-    layers[name], needs[name] = _as_layer({key: DataNode(key, parts(key[1:])) for key in keys}), set()
+    places = itertools.product(*(range(len(each)) for each in chunks))
+    layers[name], needs[name] = _as_layer({(name, *at): DataNode((name, *at), parts(at)) for at in places}), set()
     return array(layers, needs, name, chunks, values.dtype)
 
 
@@ -222,6 +224,14 @@ def token(*parts: Any) -> str:
     except (pickle.PicklingError, AttributeError, TypeError):
         return str(tokenize(*parts))
     return str(tokenize(*parts)) if b"__main__" in text else hashlib.sha1(text, usedforsecurity=False).hexdigest()[:32]
+
+
+def bytes_read(graph: Any) -> tuple[int, int]:
+    """From files: (in all, for one chunk of every variable)."""
+    layers = [getattr(layer, "mapping", None) for layer in getattr(graph, "layers", {}).values()]
+    inner = (link.layers for each in layers if isinstance(each, Tasks) for link in each.links if type(link) is Readers)
+    loads = {each.name: each for each in itertools.chain(layers, *inner) if isinstance(each, Loads)}.values()
+    return sum(each.most_bytes * len(each) for each in loads), sum(each.most_bytes for each in loads)
 
 
 def graphs_of(arrays: Sequence[Any]) -> tuple[dict[str, Any], dict[str, Any]]:

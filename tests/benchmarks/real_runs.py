@@ -15,7 +15,6 @@ from pathlib import Path
 from unittest import mock
 
 import dask
-import distributed
 import netCDF4
 import numpy as np
 import shapely
@@ -96,16 +95,16 @@ def read(paths, names):
                 ds[name].to_numpy()
 
 
-def medians(jobs, rounds=5):
+def medians(jobs, rounds=5, warm=False):
     """The jobs take turns, so that a busy spell on the machine does not fall on one alone."""
     seconds = []
-    for _ in range(rounds + 1):  # the first compiles
+    for _ in range(rounds + (not warm)):  # the first compiles
         marks = [time.perf_counter()]
         for job in jobs.values():
             job()
             marks.append(time.perf_counter())
         seconds.append(np.diff(marks))
-    return dict(zip(jobs, np.median(seconds[1:], axis=0), strict=True))
+    return dict(zip(jobs, np.median(seconds[-rounds:], axis=0), strict=True))
 
 
 def stripes(ds, count=200):
@@ -114,7 +113,7 @@ def stripes(ds, count=200):
     return {str(n): shapely.box(ends[n], north.min() - 1, ends[n + 1], north.max() + 1) for n in range(count)}
 
 
-def timings(paths, keywords, rounds, more=False):
+def timings(paths, keywords, rounds, more=False, warm=False):
     """(medians in s, the lazy budget, its cells and steps). Opening and building the graph count."""
     ds = xscav.open_model(paths)
     variables = needed(ds, keywords)
@@ -125,7 +124,7 @@ def timings(paths, keywords, rounds, more=False):
     jobs = {"read": lambda: read(paths, variables), "budget": call()}
     jobs |= {"maps": call("accumulated"), "regions": call(regions=stripes(ds))} if more else {}
     with dask.config.set(scheduler="synchronous"):
-        took = medians(jobs, rounds)
+        took = medians(jobs, rounds, warm)
     cells = max(ds[each].size for each in variables if "stag" not in str(ds[each].dims))
     return took, ds.scav.budget(**keywords), cells
 
@@ -136,7 +135,7 @@ def speed(folder, names=RUNS):
     for name in names:
         for keywords in (RUNS[name][2], {"emulate": "host"})[: 1 + (name != "E3SM")]:
             short, planned, _ = timings(tiled(name, folder), keywords, 5, more=name == "CMAQ" and not keywords)
-            long, _, cells = timings(tiled(name, folder, 10), keywords, 3)
+            long, _, cells = timings(tiled(name, folder, 10), keywords, 3, warm=True)
             others = ", ".join(f"{each} {short[each] / short['budget']:.2f}" for each in list(short)[2:])
             print(
                 f"| {name}{', emulated' * ('emulate' in keywords)} | {planned.sizes['species']} | "
@@ -159,23 +158,24 @@ def command(paths, name, *more, threads=2):
 def memory(folder):
     for name, more in (*((name, ()) for name in RUNS), *((name, ("--emulate", "host")) for name in list(RUNS)[1:])):
         for threads in (1, 2):
-            peaks = [command(tiled(name, folder, n), name, *more, threads=threads) / 1e9 for n in (1, 1, 10)][1:]
+            peaks = [
+                command(tiled(name, folder, n), name, *more, "--scheduler", "threads", threads=threads) / 1e9
+                for n in (1, 1, 10)
+            ][1:]
             print(name, *more, f"on {threads}: {peaks[0]:.2f} GB; at ten times the steps, {peaks[1]:.2f}", flush=True)
 
 
 def workers(folder):
-    """Opening the files, building the graph and computing it, once the workers have started."""
-    paths = tiled("CMAQ", folder, 10)
-
-    def budget(**how):
-        xscav.open_model(paths).scav.budget().compute(**how)
-
-    jobs = {f"threads, {n}": lambda n=n: budget(scheduler="threads", num_workers=n) for n in (1, 2)}
-    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None, "set_as_default": False}
-    with distributed.Client(n_workers=1, **options) as one, distributed.Client(n_workers=2, **options) as two:
-        jobs |= {"processes, 1": lambda: budget(scheduler=one), "processes, 2": lambda: budget(scheduler=two)}
-        for name, seconds in medians(jobs, 3).items():
-            print(f"CMAQ, 250 steps; {name}: {seconds:.1f} s")
+    """The whole command, with the start of its processes."""
+    paths = tiled("CMAQ", folder, 20)
+    jobs = {
+        "one thread": lambda: command(paths, "CMAQ", "--scheduler", "threads", threads=1),
+        "two threads": lambda: command(paths, "CMAQ", "--scheduler", "threads"),
+        "one process": lambda: command(paths, "CMAQ", "--workers", "1"),
+        "its own choice, two processes": lambda: command(paths, "CMAQ"),
+    }
+    for name, seconds in medians(jobs, 3, warm=True).items():
+        print(f"CMAQ, 500 steps; {name}: {seconds:.1f} s")
 
 
 if __name__ == "__main__":

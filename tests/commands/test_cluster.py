@@ -60,6 +60,19 @@ def test_repeated_writes_do_not_stall(xscav_command, cluster, monkeypatch, name)
         np.testing.assert_array_equal(saved.wet_lambda, result)
 
 
+def test_a_large_job_starts_processes_by_itself(xscav_command, monkeypatch):
+    arguments, started = ("budget", SAMPLE, "--species", "dust", "-o"), []
+    monkeypatch.setattr("dask.system.CPU_COUNT", 2)
+    monkeypatch.setattr("distributed.LocalCluster", lambda **how: started.append(how) or LocalCluster(**how))
+    xscav_command(*arguments, "small.csv")
+    monkeypatch.setattr("xscav.cli.cluster.BYTES_FOR_A_PROCESS", xr.load_dataset(SAMPLE)["dust"].nbytes / 2)
+    xscav_command(*arguments, "told.csv", "--scheduler", "threads")
+    assert not started
+    xscav_command(*arguments, "large.csv")
+    assert [how["n_workers"] for how in started] == [2]
+    assert Path("large.csv").read_text() == Path("small.csv").read_text()
+
+
 def test_the_command_takes_workers_or_a_scheduler(xscav_command, cluster):
     arguments = ("budget", SAMPLE, "--species", "dust", "-o")
     xscav_command(*arguments, "threads.csv")

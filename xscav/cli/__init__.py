@@ -1,5 +1,6 @@
 """The `xscav` command."""
 
+import contextlib
 import os
 import shlex
 import sys
@@ -11,7 +12,7 @@ from typing import Any
 import click
 
 from xscav import progress
-from xscav.cli import options, remedies, runtime, tables
+from xscav.cli import cluster, options, remedies, runtime, tables
 from xscav.files import targets, writing
 from xscav.recipe import reading, running
 from xscav.recipe.reading import Plot, Recipe, Task
@@ -51,8 +52,9 @@ def _report(done: running.Finished) -> list[str]:
 def _carry_out(recipe: Recipe, workers: int | None, scheduler: str | None, overwrite: bool) -> None:
     has_bar, waiting = sys.stderr.isatty(), []
     try:
-        with runtime.computing(workers, scheduler), progress.shown(has_bar):
-            for done in running.run(recipe, overwrite=overwrite, tell=runtime.tell):
+        with cluster.computing(workers, scheduler), progress.shown(has_bar):
+            place = contextlib.nullcontext if workers or scheduler else cluster.where_it_suits
+            for done in running.run(recipe, overwrite=overwrite, tell=runtime.tell, computing=place):
                 waiting += _report(done)
                 while waiting and not (has_bar and sys.stdout.isatty()):  # there it would run into the bar
                     click.echo(waiting.pop(0))

@@ -69,8 +69,12 @@ reading = group(
     ),
 )
 computing = group(
-    click.option("--workers", type=click.IntRange(1), help="Compute on this many local processes."),
-    click.option("--scheduler", metavar="ADDRESS", help="Compute on a running dask cluster."),
+    click.option(
+        "--workers", type=click.IntRange(1), help="Compute on this many local processes. A large job chooses by itself."
+    ),
+    click.option(
+        "--scheduler", metavar="ADDRESS", help="Compute on a running dask cluster; or 'threads', to start no process."
+    ),
     overwrite,
     traceback,
 )

@@ -2,6 +2,7 @@
 
 import contextlib
 import importlib.util
+import itertools
 import os
 import re
 import warnings
@@ -160,8 +161,17 @@ def _other_inputs(recipe: Recipe) -> list[Path]:
     return paths + [each.with_suffix(end) for each in paths if each.suffix == ".shp" for end in (".dbf", ".prj")]
 
 
-def run(recipe: Recipe, *, overwrite: bool, tell: Callable[[str], None]) -> Iterator[Finished]:
-    """Each result, once its files are written. It is in memory, or if it is large, lazy."""
+def run(
+    recipe: Recipe,
+    *,
+    overwrite: bool,
+    tell: Callable[[str], None],
+    computing: Callable[[list[xr.Dataset]], contextlib.AbstractContextManager[Any]] = contextlib.nullcontext,
+) -> Iterator[Finished]:
+    """Each result, once its files are written. It is in memory, or if it is large, lazy.
+
+    `computing` is shown the lazy results that remain, and gives the context in which they are computed.
+    """
     files = netcdf.expand(recipe.source["files"]) if recipe.source.get("files") else []
     inputs = files + _other_inputs(recipe)
     read = sources.as_they_are(inputs, thorough=True)
@@ -179,11 +189,12 @@ def run(recipe: Recipe, *, overwrite: bool, tell: Callable[[str], None]) -> Iter
         claims = {path: stack.enter_context(targets.claimed(path, overwrite=overwrite, inputs=read)) for path in wanted}
         if kept:
             tell(f"Resuming: {', '.join(map(os.path.normpath, kept))} {'was' if len(kept) == 1 else 'were'} finished.")
+        to_do = [not task.targets or bool(set(task.targets) & set(claims)) for task in recipe.tasks]
+        stack.enter_context(computing(list(itertools.compress(built, to_do))))
         this, stretches = _Run(recipe, claims, chunks, tell), progress.parts(list(map(progress.tasks, built)))
-        for (task, folder), result, stretch in zip(pairs, built, stretches, strict=True):
-            if not task.targets or set(task.targets) & set(claims):
-                with stretch:
-                    result = this.carry_out(task, result, folder)
-                yield Finished(task, result)
+        for (task, folder), result, stretch in itertools.compress(zip(pairs, built, stretches, strict=True), to_do):
+            with stretch:
+                result = this.carry_out(task, result, folder)
+            yield Finished(task, result)
         for folder in filter(None, folders):
             folder.discard()
