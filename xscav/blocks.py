@@ -1,4 +1,4 @@
-"""A dask array that is one function of other arrays' chunks.
+"""Our own layers of a dask graph: chunks that are read, and one function of other arrays' chunks.
 
 `dask.array.blockwise` does the same. But a budget has a thousand such steps, and dask takes longer to fuse them than
 to read the files.

@@ -177,7 +177,7 @@ def fused(arrays: Sequence[Any], most_bytes: float) -> list[Any]:
     read = sum(layer.most_bytes for layer in ours.values() if isinstance(layer, Loads))
     if read > most_bytes or not (sinks := [name for name in dict.fromkeys(sinks) if name in ours]):
         return list(arrays)
-    groups = _grouped(ours, sinks, blocks.token(sinks))
+    groups = _grouped(ours, sinks, blocks.token(sinks, sorted(ours)))  # persisted inputs make other groups
     layers, needs = {name: layers[name] for name in left}, {name: needs[name] for name in left}
     for group in dict.fromkeys(groups.values()):
         blocks.add_layer(layers, needs, _layer(group, ours, groups))
