@@ -172,7 +172,7 @@ def workers(folder):
         "one thread": lambda: command(paths, "CMAQ", "--scheduler", "threads", threads=1),
         "two threads": lambda: command(paths, "CMAQ", "--scheduler", "threads"),
         "one process": lambda: command(paths, "CMAQ", "--workers", "1"),
-        "its own choice, two processes": lambda: command(paths, "CMAQ"),
+        "two processes": lambda: command(paths, "CMAQ", "--workers", "2"),
     }
     for name, seconds in medians(jobs, 3, warm=True).items():
         print(f"CMAQ, 500 steps; {name}: {seconds:.1f} s")

@@ -62,14 +62,17 @@ def test_repeated_writes_do_not_stall(xscav_command, cluster, monkeypatch, name)
 
 def test_a_large_job_starts_processes_by_itself(xscav_command, monkeypatch):
     arguments, started = ("budget", SAMPLE, "--species", "dust", "-o"), []
-    monkeypatch.setattr("dask.system.CPU_COUNT", 2)
-    monkeypatch.setattr("distributed.LocalCluster", lambda **how: started.append(how) or LocalCluster(**how))
+    monkeypatch.setattr("dask.system.CPU_COUNT", 4)
+    monkeypatch.setattr("xscav.lazy.memory_limit", lambda: 16e9)
+    monkeypatch.setattr(
+        "distributed.LocalCluster", lambda **how: started.append(how) or LocalCluster(**how | {"n_workers": 1})
+    )
     xscav_command(*arguments, "small.csv")
-    monkeypatch.setattr("xscav.cli.cluster.BYTES_FOR_A_PROCESS", xr.load_dataset(SAMPLE)["dust"].nbytes / 2)
+    monkeypatch.setattr("xscav.cli.cluster.BYTES_FOR_A_PROCESS", xr.load_dataset(SAMPLE)["dust"].nbytes / 8)
     xscav_command(*arguments, "told.csv", "--scheduler", "threads")
     assert not started
     xscav_command(*arguments, "large.csv")
-    assert [how["n_workers"] for how in started] == [2]
+    assert [how["n_workers"] for how in started] == [4]
     assert Path("large.csv").read_text() == Path("small.csv").read_text()
 
 

@@ -16,7 +16,7 @@ from xscav.cli.runtime import tell
 from xscav.errors import InputError
 
 BYTES_FOR_A_PROCESS = 3e9  # read, and so several times the seconds that it takes to start one
-_MOST_PROCESSES = 16
+_LEAST_PROCESSES, _MOST_PROCESSES = 4, 16  # fewer do not make up for their scheduler: see docs/performance.md
 # dask has its workers hand every array back to the system, and fetching them again doubles a budget's time.
 _ALLOCATOR = {"MALLOC_TRIM_THRESHOLD_": 2**30, "MALLOC_MMAP_THRESHOLD_": 2**25}
 
@@ -32,7 +32,7 @@ def where_it_suits(results: Sequence[xr.Dataset]) -> Iterator[None]:
     cores = dask.config.get("num_workers", None) or CPU_COUNT
     count = int(min(cores, _MOST_PROCESSES, total / BYTES_FOR_A_PROCESS, lazy.memory_limit() / (1e9 + 4 * in_a_chunk)))
     with contextlib.ExitStack() as stack:
-        if count > 1 and not dask.config.get("scheduler", None):
+        if count >= _LEAST_PROCESSES and not dask.config.get("scheduler", None):
             tell(f"Reading {total / 1e9:.0f} GB on {count} processes. --workers or --scheduler changes that.")
             try:
                 stack.enter_context(computing(count, None))

@@ -88,7 +88,7 @@ def from_hydrometeors(inputs: Inputs) -> ByLevel:
         return ByLevel(rain, snow, None, "hydrometeors")
     convective = convective_flux(inputs)
     frozen = lazy.apply(np.multiply, convective, is_snow(inputs, "temperature"))
-    rain = lazy.apply(lambda own, extra, cold: own + (extra - cold), rain, convective, frozen)
+    rain = lazy.apply(np.add, rain, lazy.apply(np.subtract, convective, frozen))
     return ByLevel(rain, lazy.apply(np.add, snow, frozen), convective, "hydrometeors + convective precipitation")
 
 
