@@ -276,7 +276,7 @@ def measure_tables():
             start = time.process_time()
             values = on_cells(schemes[n], sizes, *cells)
             seconds[repeat, n] = time.process_time() - start
-        fit, table = seconds.min(axis=0) / values.size * 1e9
+        fit, table = np.median(seconds[1:], axis=0) / values.size * 1e9
         print(f"{label}: Wang {fit:.1f} ns, table {table:.1f} ns, {table / fit:.1f} times; first {seconds[0, 1]:.1f} s")
     for each in member, replace(member, efficiency="ackerman1995_vohl2007"):
         measure_lattice(each, [values[:20000] for values in cells])
