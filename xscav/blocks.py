@@ -4,6 +4,7 @@
 to read the files.
 """
 
+import abc
 import hashlib
 import itertools
 import math
@@ -54,8 +55,9 @@ class _Layer(Mapping[Any, Any]):
             raise KeyError(key)
         return Task(key, *self._call(key[1:]))
 
+    @abc.abstractmethod
     def _call(self, place: tuple[int, ...]) -> Sequence[Any]:
-        raise NotImplementedError
+        """A function and its arguments."""
 
 
 class Loads(_Layer):

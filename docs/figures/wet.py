@@ -1,7 +1,6 @@
 """Redraw the wet figures of docs/validation.md and print the numbers it quotes: python docs/figures/wet.py
 
-With --tables it also measures the error and the cost of the gridded tables, which takes a few minutes.
-Vohl's full table and the station's record are read from $XSCAV_TEST_DATA.
+With --tables it also measures the error and the cost of the gridded tables, in minutes. It needs $XSCAV_TEST_DATA.
 """
 
 import os
@@ -19,6 +18,7 @@ from xscav.kernels import wet
 from xscav.kernels.sizes import Sizes
 from xscav.physics.below_cloud import field_fits, wang2014
 from xscav.physics.constants import MICROMETRE, MM_PER_HOUR
+from xscav.schemes.below_cloud import SCHEMES
 from xscav.schemes.theory.fitted import henzing_scheme
 from xscav.schemes.theory.formulation import Formulation
 from xscav.schemes.theory.tabulated import scheme_for
@@ -261,7 +261,7 @@ def measure_tables():
     count = 2**20
     cells = [values.astype("f4") for values in random_cells("rain", count)]
     member = Formulation("rain", spectrum="marshall_palmer1948", fall_speed="beard1976", efficiency="slinn1984")
-    schemes = wet.wang_scheme("wang2014", "rain", "", wang2014.RAIN), scheme_for(member)
+    schemes = SCHEMES["wang2014"]["rain"], scheme_for(member)
     field, width = np.geomspace(1e-7, 1e-5, count, dtype="f4")[None], np.array([[0.6]])
     cases = {
         "16 sizes": Sizes(np.geomspace(1e-8, 2e-5, 16)[:, None], density),
