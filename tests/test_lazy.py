@@ -97,7 +97,7 @@ def test_more_species_make_no_more_tasks_and_nothing_is_read_twice(shared, metho
     assert sorted(reads.values())[len(reads) // 2] == 1
 
 
-@pytest.mark.parametrize("count", [5, 16, 17, 300])
+@pytest.mark.parametrize("count", [5, 128, 129, 300])
 def test_chunks_that_need_their_neighbours_do_not_pile_up(count):
     values, held = lazy.apply(np.negative, xr.Variable(("t", "x"), np.ones((count, 50))).chunk(t=1)), []
     sums = lazy.apply(lambda a, b: (a + b).sum(axis=1), values, lazy.previous(values, "t"), drop=("x",))

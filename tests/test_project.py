@@ -19,8 +19,8 @@ from xscav.schemes import below_cloud, dry, in_cloud
 
 ROOT = Path(__file__).parents[1]
 LAYERS = [
-    *("version", "errors", "hdf5", "limits", "progress", "text_files", "toml_files", "physics"),
-    *("kernels", "blocks", "fusion", "lazy", "units", "models", "frame", "fields", "files"),
+    *("version", "errors", "garbage", "hdf5", "limits", "progress", "text_files", "toml_files", "physics"),
+    *("kernels", "blocks", "steps", "fusion", "lazy", "units", "models", "frame", "fields", "files"),
     *("schemes", "operators", "budgets", "accessor", "plot", "studies", "recipe", "cli", "__main__"),
 ]
 

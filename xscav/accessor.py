@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 import xarray as xr
 
+from xscav import garbage
 from xscav.budgets import budget, depletion, deposition
 from xscav.budgets.groups import By
 from xscav.budgets.options import DRY_SCHEME, IN_CLOUD_SCHEME, PROCESSES, SCHEME, Options
@@ -46,8 +47,9 @@ class ScavAccessor:
         self, inputs: dict[str, Any], units: Units, make: Callable[..., Result], *more: Any, **named: Any
     ) -> Result:
         conversion.check(units)
-        fields = inputs_of(self._ds, inputs)
-        return conversion.converted(make(fields, *more, **named), units, fields.time)
+        with garbage.left_for_later():
+            fields = inputs_of(self._ds, inputs)
+            return conversion.converted(make(fields, *more, **named), units, fields.time)
 
     def field(self, name: str, *, units: Units = None, **inputs: Any) -> xr.DataArray:
         """One field of the vocabulary, in SI."""

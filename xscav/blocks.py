@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 Chunks = tuple[tuple[int, ...], ...]
-_CHAIN = 16
+_CHAIN = 128
 
 
 class Operand(NamedTuple):
@@ -102,6 +102,10 @@ class Tasks(_Layer):
             return TaskRef((link.name, *chunk))
 
         return [self.function, *map(argument, self.links)]
+
+
+def links_of(layer: Any) -> list[Link]:
+    return [each for each in layer.links if isinstance(each, Link)] if isinstance(layer, Tasks) else []
 
 
 class _InTurn(_Layer):
@@ -252,9 +256,8 @@ def _as_layer(tasks: Mapping[Any, Any]) -> Any:
 
 
 def add_layer(layers: dict[str, Any], needs: dict[str, Any], layer: _Layer) -> None:
-    links = layer.links if isinstance(layer, Tasks) else ()
     layers[layer.name] = _as_layer(layer)
-    needs[layer.name] = {each.name for each in links if isinstance(each, Link)}
+    needs[layer.name] = {each.name for each in links_of(layer)}
 
 
 def array(layers: dict[str, Any], needs: dict[str, Any], name: str, chunks: Chunks, dtype: np.dtype[Any]) -> Any:

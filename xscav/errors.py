@@ -43,7 +43,7 @@ class AssumptionWarning(UserWarning):
 def warn(message: str, category: type[Warning] = AssumptionWarning) -> None:
     """Warn, pointing at the first caller outside xscav."""
     level, frame = 1, sys._getframe()
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith("xscav."):
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(("xscav.", "contextlib")):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, category, stacklevel=level)
 

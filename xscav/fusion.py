@@ -12,7 +12,8 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from xscav import blocks
-from xscav.blocks import Link, Loads, Tasks
+from xscav.blocks import Link, Loads, Tasks, links_of
+from xscav.steps import batched
 
 
 class _Slot(NamedTuple):
@@ -56,10 +57,6 @@ def _in_step(link: Link, counts: tuple[int, ...]) -> bool:
     return own == [(axis, 0) for axis, count in enumerate(counts) if count > 1]
 
 
-def _links(layer: Any) -> list[Link]:
-    return [each for each in layer.links if isinstance(each, Link)] if isinstance(layer, Tasks) else []
-
-
 def _upstream_first(names: Sequence[str], needs: Any) -> list[str]:
     order, seen, path = [], set(), [("", iter(names))]
     while path:
@@ -77,7 +74,7 @@ def _grouped(ours: Mapping[str, Any], sinks: list[str], token: str) -> dict[str,
     groups: dict[str, _Group] = {}
     shared: dict[Hashable, _Group] = {}
     consumers: dict[str, set[tuple[_Group, bool]]] = defaultdict(set)
-    for name in reversed(_upstream_first(sinks, lambda name: [k.name for k in _links(ours[name]) if k.name in ours])):
+    for name in reversed(_upstream_first(sinks, lambda name: [k.name for k in links_of(ours[name]) if k.name in ours])):
         counts, label, users = ours[name].counts, f"{name.split('-')[0]}-{token}{len(groups):x}", consumers[name]
         if name in sinks:
             groups[name] = _Group(counts, label, [name], is_array=True)
@@ -87,14 +84,14 @@ def _grouped(ours: Mapping[str, Any], sinks: list[str], token: str) -> dict[str,
             key = (_split(counts), frozenset(group for group, _ in users))
             groups[name] = shared.setdefault(key, _Group(_split(counts), label))
             groups[name].results.append(name)
-        for link in _links(ours[name]):
+        for link in links_of(ours[name]):
             consumers[link.name].add((groups[name], _in_step(link, counts)))
     return groups
 
 
 def _layer(group: _Group, ours: Mapping[str, Any], groups: Mapping[str, _Group]) -> Tasks:
     def inside(name: str) -> list[str]:
-        return [link.name for link in _links(ours[name]) if groups.get(link.name) is group]
+        return [link.name for link in links_of(ours[name]) if groups.get(link.name) is group]
 
     names = _upstream_first(group.results, inside)
     slots, loads = {name: n for n, name in enumerate(names)}, [name for name in names if isinstance(ours[name], Loads)]
@@ -168,7 +165,7 @@ def fused(arrays: Sequence[Any], most_bytes: float) -> list[Any]:
     layers, needs = blocks.graphs_of(arrays)
     own = {name: getattr(layer, "mapping", None) for name, layer in layers.items()}
     sinks, users = [each.name for each in arrays], Counter(name for each in needs.values() for name in each)
-    for name in _upstream_first(sinks, needs.__getitem__):
+    for name in (order := _upstream_first(sinks, needs.__getitem__)):
         if name.startswith("getitem-") and len(needs[name]) == 1 and users[source := next(iter(needs[name]))] == 1:
             own[name] = _selection(name, own[name], own[source]) or own[name]
     foreign = [name for name, layer in own.items() if not isinstance(layer, Tasks | Loads) or _is_joined(layer)]
@@ -177,6 +174,7 @@ def fused(arrays: Sequence[Any], most_bytes: float) -> list[Any]:
     read = sum(layer.most_bytes for layer in ours.values() if isinstance(layer, Loads))
     if read > most_bytes or not (sinks := [name for name in dict.fromkeys(sinks) if name in ours]):
         return list(arrays)
+    ours = batched({name: ours[name] for name in order if name in ours})
     groups = _grouped(ours, sinks, blocks.token(sinks, sorted(ours)))  # persisted inputs make other groups
     layers, needs = {name: layers[name] for name in left}, {name: needs[name] for name in left}
     for group in dict.fromkeys(groups.values()):

@@ -18,9 +18,16 @@ from xscav import blocks, fusion
 from xscav.blocks import Operand
 from xscav.errors import InputError
 from xscav.kernels import loops
+from xscav.steps import Step
 
 Dims = tuple[Hashable, ...]
 _EDGE = "_edge"
+
+
+def is_lazy(variable: xr.Variable) -> bool:
+    """Whether it has chunks, which xarray takes as long to say as we take to add a step."""
+    held = getattr(variable, "_data", None)
+    return type(held) is not np.ndarray and (hasattr(held, "dask") or variable.chunks is not None)
 
 
 def merged_dims(*variables: xr.Variable) -> Dims:
@@ -39,20 +46,6 @@ def leading_dtype(*variables: xr.Variable) -> np.dtype[Any]:
     return (
         max(floats, key=lambda each: (each.size, each.ndim, each.dtype.itemsize)).dtype if floats else np.dtype(float)
     )
-
-
-def _aligned(array: Any, own: Sequence[int], ndim: int) -> Any:
-    if len(own) == ndim and own == sorted(own):
-        return array
-    in_order = array.transpose(sorted(range(len(own)), key=own.__getitem__))
-    return in_order[(*(slice(None) if n in own else None for n in range(ndim)), ...)]
-
-
-def _call(function: Callable[..., Any], axes: Sequence[Sequence[int]], ndim: int, dtype: Any, *arrays: Any) -> Any:
-    """Line the arrays' axes up, with length 1 where one lacks a dimension, and call the function."""
-    aligned = [_aligned(np.asarray(array), own, ndim) for array, own in zip(arrays, axes, strict=True)]
-    with np.errstate(all="ignore"):  # NaN is data here, and a branch that `where` discards may divide by zero
-        return np.asarray(function(*aligned), dtype)
 
 
 def apply(
@@ -74,9 +67,8 @@ def apply(
     kind = leading_dtype(*variables) if dtype is None else np.dtype(dtype)
     sizes = common_sizes(variables)
     result_dims = (*new, *(dim for dim in dims if dim not in drop))
-    axes = [[dims.index(dim) for dim in variable.dims] for variable in variables]
-    task = functools.partial(_call, function, axes, len(dims), kind)
-    if all(variable.chunks is None for variable in variables):
+    task = Step(function, tuple(tuple(map(dims.index, variable.dims)) for variable in variables), len(dims), kind)
+    if not any(map(is_lazy, variables)):
         refuse_if_too_large(math.prod((sizes | new)[dim] for dim in result_dims if dim not in summed) * kind.itemsize)
         result = xr.Variable(result_dims, task(*(variable.to_numpy() for variable in variables)), fastpath=True)
         return result.squeeze(summed) if summed else result
@@ -108,7 +100,7 @@ def in_turn(variable: xr.Variable, dim: Hashable) -> xr.Variable:
 
 def pick(variable: xr.Variable, places: Mapping[Hashable, int], *, copy: bool = False) -> xr.Variable:
     """`isel`, as a step that `fused` can join to others. Without a `copy`, the whole chunk stays in memory."""
-    if variable.chunks is None or any(len(variable.chunksizes[dim]) > 1 for dim in places):
+    if not is_lazy(variable) or any(len(variable.chunksizes[dim]) > 1 for dim in places):
         return variable.isel(places)
     task = functools.partial(_picked, tuple(places.get(dim, slice(None)) for dim in variable.dims), copy)
     return apply(task, variable, drop=tuple(places), dtype=variable.dtype)
@@ -126,9 +118,9 @@ def fused(variables: Sequence[xr.Variable]) -> list[xr.Variable]:
     """The same values from few tasks. Whatever else is computed from their steps will repeat those."""
     from dask.system import CPU_COUNT
 
-    arrays = [each.data for each in variables if each.chunks is not None]
+    arrays = [each.data for each in variables if is_lazy(each)]
     joined = iter(fusion.fused(arrays, memory_limit() / (2 * CPU_COUNT)))  # each thread holds a chunk of all inputs
-    return [each if each.chunks is None else each.copy(deep=False, data=next(joined)) for each in variables]
+    return [each if not is_lazy(each) else each.copy(deep=False, data=next(joined)) for each in variables]
 
 
 def _evaluate(formula: Callable[..., Any], dtype: Any, constants: tuple[Any, ...], *arrays: Any) -> Any:
@@ -178,7 +170,7 @@ def _shifted(variable: xr.Variable, dim: Hashable, step: int) -> xr.Variable:
     if dim not in variable.dims or variable.sizes[dim] < 2:
         return variable
     task = functools.partial(_shift, variable.dims.index(dim), step)
-    if variable.chunks is None:
+    if not is_lazy(variable):
         return xr.Variable(variable.dims, task(variable.data, variable.data, np.array([True])), variable.attrs)
     cuts, size = dict(variable.chunksizes), variable.sizes[dim]
     ends = np.arange(size) == (0 if step < 0 else size - 1)

@@ -249,7 +249,7 @@ def test_no_task_carries_every_file_and_few_files_stay_open(tmp_path, monkeypatc
     assert max(cloudpickle.dumps(task).count(b"part0") for task in dict(rate.data.dask).values()) <= 4
     close(cell(rate) * 3600, np.arange(12))
     assert len(stored._handles) == 3
-    assert all(file["pr"].get_var_chunk_cache()[0] == 0 for file in stored._handles.values())
+    assert all(each.file["pr"].get_var_chunk_cache()[0] == 0 for each in stored._handles.values())
     assert netCDF4.get_chunk_cache()[0] > 0  # the user's own setting is back
 
 

@@ -93,7 +93,7 @@ class Domain:
         batches, over_space = [], (self._over_space([values[n] for n in m], e, space) for e, m in groups.items())
         for members, sums in zip(groups.values(), lazy.fused(list(over_space)), strict=True):
             both = self._over_time(sums, [series[n].ends_interval for n in members])
-            parts = (sums[..., self.clock.steps(window)] for window in self.clock.windows)
+            parts = (lazy.in_turn(sums[..., self.clock.steps(each)], sums.dims[-1]) for each in self.clock.windows)
             courses = [lazy.apply(_course, part, drop=sums.dims[-1:], whole=(KIND,)) for part in parts]
             batches.append(
                 Batch([series[n] for n in members], both, lazy.stack(courses, WINDOW).transpose(KIND, SERIES, ...))

@@ -93,7 +93,7 @@ class Layers:
         if self.is_slab:
             return lazy.apply(_product, depth, *(near_ground(self._inputs, each) for each in factors), dtype=kind)
         mass, *rates = factors
-        key = tuple(each.data.name if each.chunks is not None else None for each in (depth, *rates))
+        key = tuple(each.data.name if lazy.is_lazy(each) else None for each in (depth, *rates))
         # The species of a mode share it.
         if (weight := self._weights.get(key)) is None:
             weight = lazy.apply(_weight, depth, *rates)

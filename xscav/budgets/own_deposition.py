@@ -101,7 +101,9 @@ def counts_moles(inputs: Inputs, name: str) -> bool:
 
 def counted(inputs: Inputs, name: str, entry: Entry) -> str | None:
     """The element whose mass a variable counts; None for the whole species's."""
-    return entry.get("element") or (None if name == slots.WET else inventory.counted_as(inputs.ds[name].attrs))
+    return entry.get("element") or (
+        None if name == slots.WET else inventory.counted_as(inputs.ds.variables[name].attrs)
+    )
 
 
 def _values(inputs: Inputs, name: str, entry: Entry) -> xr.Variable:

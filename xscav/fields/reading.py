@@ -81,11 +81,24 @@ def _holds_a_value(name: str, path: str) -> bool:
     if Path(path).is_dir():
         variable = xr.open_zarr(path, chunks=None, decode_times=False, decode_timedelta=False)[name].variable
         return any(step.notnull().any() for step in (variable if variable.ndim > 2 else [variable]))
+    if name in _filled_at_the_end(path, Path(path).stat().st_mtime_ns):
+        return True
     with NETCDF4_PYTHON_LOCK, hdf5.open_file(path, apart=True) as file:
         stored = file.variables[name]
-        stored.set_auto_mask(True)
-        steps = range(len(stored)) if stored.ndim > 2 else [...]
-        return any(np.ma.masked_invalid(stored[step]).count() for step in steps)
+        return any(_is_filled(stored, step) for step in (range(len(stored)) if stored.ndim > 2 else [...]))
+
+
+def _is_filled(stored: Any, step: Any) -> bool:
+    stored.set_auto_mask(True)
+    return bool(np.ma.masked_invalid(stored[step]).count())
+
+
+@functools.lru_cache(maxsize=16)
+def _filled_at_the_end(path: str, _changed: int) -> frozenset[str]:
+    """Small fields, from one opening: a host's hundreds of depositions may all be missing at its first time."""
+    with NETCDF4_PYTHON_LOCK, hdf5.open_file(path, apart=True) as file:
+        fields = (each for each in file.variables.values() if each.ndim > 2 and each.dtype in ("f4", "f8"))
+        return frozenset(each.name for each in fields if 0 < each.size <= 2**18 * len(each) and _is_filled(each, -1))
 
 
 def _refuse_if_never_written(name: str, paths: tuple[str, ...]) -> None:
@@ -94,7 +107,7 @@ def _refuse_if_never_written(name: str, paths: tuple[str, ...]) -> None:
         try:
             if _holds_a_value(name, path):
                 return
-        except (OSError, KeyError, ValueError):
+        except (OSError, KeyError, ValueError, RuntimeError):
             return  # the file has gone, or the variable was renamed: nothing to say
     where = paths[0] + (f" and {len(paths) - 1} more files" if len(paths) > 1 else "")
     raise InputError(f"Every value of {name!r} is missing in {where}. Use other files, or pass the field by keyword.")

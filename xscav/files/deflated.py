@@ -13,6 +13,7 @@ import numpy as np
 from xscav.kernels import loops
 
 LEAST_CHUNK = 2**12  # bytes; smaller ones are read faster by the library's loop than by ours
+MOST_SMALL = 2**16  # values that are read through h5py, where the library would first have to open the file
 _DEFLATE, _SHUFFLE = 1, 2  # HDF5's numbers for them
 
 
@@ -55,30 +56,48 @@ class File:
         self._file.close()
         self._bytes.close()
 
-    def _variable(self, name: str) -> tuple[Any, Layout] | None:
+    def _numbers(self, name: str) -> Any | None:
+        """The variable, if it holds plain numbers."""
         import h5py
 
-        stored = h5py.h5d.open(self._file.id, name.encode()) if name in self._file else None
-        if stored is None or len(stored.shape) < 2:
+        links = self._file.id.links  # under the plain name there may be only a dimension
+        if links.exists(b"_nc4_non_coord_" + name.encode()) or not links.exists(name.encode()):
+            return None
+        stored = h5py.h5d.open(self._file.id, name.encode())
+        dtype = stored.dtype
+        is_plain = dtype.kind in "fiu" and dtype.isnative and stored.get_type() == h5py.h5t.py_create(dtype.str)
+        return stored if is_plain else None
+
+    def read_small(self, name: str, box: tuple[slice, ...]) -> Any | None:
+        """None unless all of the variable has been written."""
+        import h5py
+
+        if math.prod(_shape(box)) > MOST_SMALL or (stored := self._numbers(name)) is None:
+            return None
+        is_written = _holds(stored.shape, box) and stored.get_space_status() == h5py.h5d.SPACE_STATUS_ALLOCATED
+        return np.asarray(h5py.Dataset(stored)[box]) if is_written else None
+
+    def _variable(self, name: str) -> tuple[Any, Layout] | None:
+        if (stored := self._numbers(name)) is None or len(stored.shape) < 2:
             return None
         made, dtype = stored.get_create_plist(), stored.dtype
         filters = [made.get_filter(n) for n in range(made.get_nfilters())]
         shuffled = [each[0] for each in filters] == [_SHUFFLE, _DEFLATE] and filters[0][2] == (dtype.itemsize,)
         if not shuffled and [each[0] for each in filters] != [_DEFLATE]:
             return None
-        if dtype.kind not in "fiu" or not dtype.isnative or stored.get_type() != h5py.h5t.py_create(dtype):
-            return None
         layout = Layout(stored.shape, made.get_chunk(), np.dtype(dtype.str), shuffled)
         return (stored, layout) if math.prod(layout.chunk) * dtype.itemsize >= LEAST_CHUNK else None
 
     def fetch(self, name: str, box: tuple[slice, ...]) -> Packed | None:
-        """None unless all of the box has been written, through all of the filters."""
+        """None unless all of the box has been written, through all of the filters, and is worth compiled code."""
+        if math.prod(_shape(box)) < LEAST_CHUNK:
+            return None
         if name not in self._variables:
             self._variables[name] = self._variable(name)
         if (found := self._variables[name]) is None:
             return None
         stored, layout = found
-        if len(box) != len(layout.shape) or any(own.stop > size for own, size in zip(box, layout.shape, strict=True)):
+        if not _holds(layout.shape, box):
             return None
         starts = (range(own.start // size * size, own.stop, size) for own, size in zip(box, layout.chunk, strict=True))
         chunks = {}
@@ -93,11 +112,15 @@ class File:
 
 
 def is_box(key: tuple[Any, ...]) -> bool:
-    """Whether it names both ends along each axis, and enough values to be worth compiled code."""
+    """Whether it names both ends along each axis."""
     plain = all(
         isinstance(each, slice) and each.step in (None, 1) and None not in (each.start, each.stop) for each in key
     )
-    return plain and all(0 <= each.start < each.stop for each in key) and math.prod(_shape(key)) >= LEAST_CHUNK
+    return plain and all(0 <= each.start < each.stop for each in key)
+
+
+def _holds(shape: tuple[int, ...], box: tuple[slice, ...]) -> bool:
+    return len(box) == len(shape) and all(own.stop <= size for own, size in zip(box, shape, strict=True))
 
 
 def _shape(box: tuple[slice, ...]) -> tuple[int, ...]:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xscav import garbage
 from xscav.errors import InputError
 from xscav.files import netcdf, stored
 from xscav.files.series import NAME, Piece, placeholder
@@ -96,6 +97,7 @@ def _fingerprint(attrs: dict[Any, Any]) -> Hashable:
     return tuple((key, value.tobytes() if hasattr(value, "tobytes") else str(value)) for key, value in attrs.items())
 
 
+@garbage.left_for_later()
 def _read(path: Path, profile: Profile | None, alike: _Alike, *, wanted: bool = False) -> File:
     ds, source = netcdf.open_lazily(path)
     try:

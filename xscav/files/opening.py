@@ -6,6 +6,7 @@ from typing import Any
 
 import xarray as xr
 
+from xscav import garbage
 from xscav.errors import InputError
 from xscav.files import grids, grouping, headers, merging, netcdf, roles, series, sources
 from xscav.files.grouping import Collection
@@ -29,7 +30,11 @@ def open_model(paths: Paths, *, model: ModelName = None, chunks: str | Mapping[H
     if chunks != "auto" and not isinstance(chunks, Mapping):
         raise InputError(f"chunks must be 'auto' or a mapping such as {{'time': 24}}, not {chunks!r}.")
     found, strays = netcdf.gather(paths)
-    files, notes = roles.of_the_run(headers.read_all(found, model), strays)
+    return _joined(*roles.of_the_run(headers.read_all(found, model), strays), chunks)
+
+
+@garbage.left_for_later()
+def _joined(files: list[headers.File], notes: list[str], chunks: Any) -> xr.Dataset:
     collections = grouping.collect(files)
     dim = next((each.first.dim for each in collections if each.first.dim is not None), None)
     plan = _plan(collections, dim, chunks)

@@ -37,7 +37,10 @@ class Piece(NamedTuple):
 
     def read(self, key: tuple[slice, ...] = ()) -> Any:
         name = self.variable.encoding.get(UNTOUCHED)
-        return self.variable[key].to_numpy() if name is None else self.source.read(name, key)
+        if name is None:
+            return self.variable[key].to_numpy()
+        ends = zip(key or (slice(None),) * self.variable.ndim, self.variable.shape, strict=True)
+        return self.source.read(name, tuple(slice(*each.indices(size)) for each, size in ends))
 
     def __reduce__(self) -> Any:
         """Pickle would write a placeholder out at its full size, into every task that goes to a cluster."""

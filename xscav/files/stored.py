@@ -11,7 +11,7 @@ import time
 import weakref
 from collections import OrderedDict
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -26,11 +26,16 @@ _ALLOWED = os.sysconf("SC_OPEN_MAX") // 2 if hasattr(os, "sysconf") else 256
 MOST_OPEN = max(64, min(32 * (os.cpu_count() or 1), _ALLOWED))  # each thread goes round the files of its own chunk
 _IDLE = 1.0  # s; far longer than it takes to open a file again
 _Key = tuple[str, sources.Stamp | None, bool]  # the last tells an opening for `deflated` from the library's
-_handles: OrderedDict[_Key, Any] = OrderedDict()  # the least recently used first
-_used: dict[_Key, float] = {}  # when each last was
+
+
+class _Handle(NamedTuple):
+    file: Any
+    used: float
+
+
+_handles: OrderedDict[_Key, _Handle] = OrderedDict()  # the least recently used first
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_handles.clear)  # a child must not share its parent's file positions
-    os.register_at_fork(after_in_child=_used.clear)
 
 
 class Source:
@@ -46,7 +51,7 @@ class Source:
     def opened(self) -> Iterator[Any]:
         key = (self.path, self.stamp, False)
         with LOCK:
-            if (file := _handles.pop(key, None)) is None:
+            if (file := _open_as(key)) is None:
                 for stale in [each for each in _handles if each[0] == self.path and each[1] != self.stamp]:
                     _forget(stale)  # or HDF5 would answer from what it remembers of the earlier file
                 file = hdf5.open_file(self.path, apart=self.holds_strings is not False)
@@ -65,7 +70,9 @@ class Source:
         with LOCK:
             own = (self.path, self.stamp, True)
             try:
-                packed = _kept(own, _handles.pop(own, None) or deflated.File(self.path)).fetch(name, key)
+                file = _kept(own, _open_as(own) or deflated.File(self.path))
+                if (packed := file.fetch(name, key)) is None and (self.path, self.stamp, False) not in _handles:
+                    return file.read_small(name, key)
             except (OSError, KeyError, RuntimeError, ValueError):  # the library reads it, or says what is wrong
                 return None
         return packed and deflated.unpack(packed)
@@ -92,18 +99,22 @@ class Source:
         _close(self.path, self.stamp)
 
 
+def _open_as(key: _Key) -> Any | None:
+    return _handles[key].file if key in _handles else None
+
+
 def _kept(key: _Key, file: Any) -> Any:
-    """A file of many variables takes tens of megabytes while it is open, so a new one closes those left idle."""
-    now, is_new = time.monotonic(), key not in _used
-    _handles[key], _used[key] = file, now
-    while is_new and (len(_handles) > MOST_OPEN or now - _used[next(iter(_handles))] > _IDLE):
+    """A file of many variables takes tens of megabytes while it is open, so turning to one closes those left idle."""
+    now, earlier = time.monotonic(), _handles.pop(key, None)
+    is_new = earlier is None or now - earlier.used > _IDLE
+    _handles[key] = _Handle(file, now)
+    while is_new and (len(_handles) > MOST_OPEN or now - next(iter(_handles.values())).used > _IDLE):
         _forget(next(iter(_handles)))
     return file
 
 
 def _forget(key: _Key) -> None:
-    del _used[key]
-    _handles.pop(key).close()
+    _handles.pop(key).file.close()
 
 
 def _close(path: str, stamp: sources.Stamp | None) -> None:

@@ -93,7 +93,7 @@ class Vertical:
         levels = xr.Variable(level, np.zeros(self.count, bool))
         dims = lazy.merged_dims(depth, weight, mass, levels)
         depth = depth if any(map(self.spans, (depth, weight, mass))) else lazy.apply(np.add, depth, levels)
-        task = functools.partial(passes.column_sum, dims.index(level))
+        task = passes.ColumnSum(dims.index(level))
         return lazy.apply(task, _flag(self.upward), depth, weight, mass, dims=dims, drop=(level,), dtype=dtype)
 
 

@@ -1,6 +1,7 @@
 """Run a physics formula over arrays as compiled, vectorised code. The loops are serial and release the GIL."""
 
 import functools
+import math
 import threading
 from collections.abc import Callable, Hashable, Iterator
 from operator import itemgetter
@@ -35,24 +36,26 @@ def _leaves(tree: Any) -> Iterator[Any]:
 
 def _kind(tree: Any) -> Any:
     """What decides an argument's compiled type; quicker to find than by asking numba."""
-    if isinstance(tree, tuple):
-        return (type(tree), *map(_kind, tree))
     if isinstance(tree, np.ndarray):
-        return (tree.dtype.char, tree.ndim, tree.flags.c_contiguous, tree.flags.writeable)
-    return type(tree)
+        return tree.dtype.num, tree.ndim, (flags := tree.flags).c_contiguous, flags.writeable
+    return (type(tree), *map(_kind, tree)) if isinstance(tree, tuple) else type(tree)
+
+
+def read_only(values: Any, kind: Any) -> Array:
+    """Contiguous and aligned too, so that one compilation serves all."""
+    view = np.ascontiguousarray(values, kind)
+    view = view.view() if view.flags.aligned else view.copy()
+    view.setflags(write=False)
+    return view
+
+
+def _freeze(real: type, leaf: Any) -> Any:
+    return read_only(leaf, real) if np.ndim(leaf) else real(leaf)
 
 
 def _frozen(tree: Any, real: type) -> Any:
-    """Floats in the working precision and arrays contiguous and read-only, so that one compilation serves all."""
-
-    def freeze(leaf: Any) -> Any:
-        if np.ndim(leaf) == 0:
-            return real(leaf)
-        view = np.require(leaf, real, ("C", "A")).view()
-        view.flags.writeable = False
-        return view
-
-    return tree_map(freeze, tree)
+    """Floats and arrays in the working precision."""
+    return tree_map(functools.partial(_freeze, real), tree)
 
 
 @functools.lru_cache(maxsize=256)
@@ -103,23 +106,39 @@ def _flat(values: Any, shape: tuple[int, ...]) -> Any:
     return (values if values.shape == shape else np.broadcast_to(values, shape)).reshape(-1)
 
 
+def _in_rows(arguments: Any, real: type) -> tuple[tuple[int, ...], Any]:
+    shapes = {getattr(leaf, "shape", ()) for leaf in _leaves(arguments)}
+    shape = np.broadcast_shapes(*shapes) if len(shapes) > 1 else shapes.pop()
+    return shape, tree_map(lambda leaf: _freeze(real, _flat(leaf, shape)), arguments)
+
+
 def evaluate(formula: Formula, *arguments: Any, dtype: DTypeLike, constants: tuple[Any, ...] = ()) -> Any:
     """`formula(*arguments, *constants)` as NumPy would give it: an array, or a tuple of arrays.
 
     Arguments broadcast, and may be nested in tuples. Constants reach the formula whole, so they can be tables.
     """
     real = np.dtype(dtype).type
-    shape = np.broadcast_shapes(*(np.shape(leaf) for leaf in _leaves(arguments)))
-    cells = tree_map(lambda x: _flat(x, shape), arguments)
-    cells, fixed = _frozen(cells, real), _constants(formula, constants, real)
+    (shape, cells), fixed = _in_rows(arguments, real), _constants(formula, constants, real)
     if formula not in _results:  # one plain call shows how many values come back, and in what kind of tuple
         with np.errstate(all="ignore"):
             _results[formula] = formula(*tree_map(lambda _: real(1), cells), *fixed[0])
     example = _results[formula]
-    out = np.empty((len(list(_leaves(example))), int(np.prod(shape))), real)
+    out = np.empty((len(list(_leaves(example))), math.prod(shape)), real)
     _run("evaluate", formula, real, out, _scratch(len(out), real), cells, constants=fixed)
     rows = iter(out)
     return tree_map(lambda _: next(rows).reshape(shape), example)
+
+
+def evaluate_sparsely(formula: Formula, gate: Array, *arguments: Any, dtype: DTypeLike) -> Array:
+    """`formula(is_busy, gate, *arguments)`, which must not depend on `is_busy` where the gate is zero.
+
+    Along runs of such cells it is False, and what only True needs is neither fetched nor worked out.
+    """
+    real = np.dtype(dtype).type
+    shape, cells = _in_rows((gate, *arguments), real)
+    out = np.empty((1, math.prod(shape)), real)
+    _run("evaluate_sparsely", formula, real, out, cells)
+    return out.reshape(shape)
 
 
 def outer(formula: Formula, out: Array, slab: slice, nodes: Any, cells: Any, constants: Any) -> None:

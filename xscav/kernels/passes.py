@@ -1,8 +1,9 @@
 """The passes that a budget makes over every species. In NumPy each would take several, or a slower one."""
 
+import itertools
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,15 +12,13 @@ from xscav.kernels.loops import Array
 
 _LANES = 256  # values at a time, whose running results stay in the first-level cache
 _SLAB = 2048  # cells at a time, likewise
+_AT_ONCE = 6  # arrays that are read side by side
 _TRACE = 1e-33  # of each species's volume, so that empty air is not 0 / 0
 LEAST_SCAN = 2**15  # values; fewer are not worth compiled code
 
 
 def _row(values: Array, shape: tuple[int, ...], kind: Any) -> Array:
-    """Contiguous and read-only, so that one compilation serves all."""
-    row = np.require(values if values.shape == shape else np.broadcast_to(values, shape), kind, ("C", "A")).reshape(-1)
-    row.flags.writeable = False
-    return row
+    return loops.read_only(values if values.shape == shape else np.broadcast_to(values, shape), kind).reshape(-1)
 
 
 def scaled_with_range(values: Array, scale: float) -> tuple[Array, float, float]:
@@ -44,29 +43,55 @@ def _scan(values: Any, scale: Any, out: Any, least: Any, most: Any) -> None:
             target[n] = factor * run[n]
 
 
-def column_sum(axis: int, upward: Any, depth: Array, weight: Array, mass: Array) -> Array:
+class ColumnSum(NamedTuple):
     """The sum of weight times mass over the levels, from the ground up whichever way they are stored."""
-    shape, kind = np.broadcast_shapes(depth.shape, weight.shape, mass.shape), np.result_type(weight, mass)
-    out = np.zeros((math.prod(shape[:axis]), math.prod(shape[axis + 1 :])), kind)
-    levels = np.arange(shape[axis])[:: 1 if upward.item() else -1].copy()
-    loops.call(_add_levels, out, levels, _row(weight, shape, kind), _row(mass, shape, kind))
-    if np.isnan(out).any():  # a missing value does not count where there is no air, or where nothing can land
-        out[:], counted = 0, depth != 0
-        loops.call(
-            _add_levels, out, levels, *(_row(np.where(counted, each, 0), shape, kind) for each in (weight, mass))
-        )
-    return out.reshape(shape[:axis] + shape[axis + 1 :])
+
+    axis: int
+
+    def __call__(self, upward: Any, depth: Array, weight: Array, mass: Array) -> Array:
+        shape, kind = np.broadcast_shapes(depth.shape, weight.shape, mass.shape), np.result_type(weight, mass)
+        if np.isnan(total := self._sums(upward, shape, kind, [weight], [mass])[0, 0]).any():
+            counted = depth != 0  # a missing value does not count where there is no air, or where nothing can land
+            return self._sums(upward, shape, kind, *([np.where(counted, each, 0)] for each in (weight, mass)))[0, 0]
+        return total
+
+    def for_all(self, rows: Sequence[Sequence[Array]], masses: Sequence[Array]) -> list[Array]:
+        """Each mass is fetched once for all the weights, and each weight once for several masses."""
+        weights = [row[2] for row in rows]
+        kinds, directions = {(each.shape, each.dtype) for each in (*weights, *masses)}, {row[0].item() for row in rows}
+        if len(kinds) > 1 or len(directions) > 1:
+            return [self(*row, mass) for mass in masses for row in rows]
+        shape = np.broadcast_shapes(masses[0].shape, *(row[1].shape for row in rows))
+        sums = self._sums(rows[0][0], shape, masses[0].dtype, weights, masses)
+        missing = np.isnan(sums).reshape(len(masses), len(rows), -1).any(axis=-1)
+        pairs = itertools.product(enumerate(masses), enumerate(rows))
+        return [self(*row, mass) if missing[m, r] else sums[m, r] for (m, mass), (r, row) in pairs]
+
+    def _sums(self, upward: Any, shape: tuple[int, ...], kind: Any, weights: Any, masses: Any) -> Array:
+        before, after = shape[: self.axis], shape[self.axis + 1 :]
+        out = np.zeros((len(masses), len(weights), math.prod(before), math.prod(after)), kind)
+        levels = np.arange(shape[self.axis])[:: 1 if upward.item() else -1].copy()
+        weights, masses = ([_row(each, shape, kind) for each in arrays] for arrays in (weights, masses))
+        for m, w in itertools.product(range(0, len(masses), _AT_ONCE), range(0, len(weights), _AT_ONCE)):
+            padded = (tuple((own * _AT_ONCE)[:_AT_ONCE]) for own in (masses[m:], weights[w:]))  # one compilation
+            loops.call(_add_levels, out, m, w, levels, *padded)
+        return out.reshape(*out.shape[:2], *before, *after)
 
 
-def _add_levels(out: Any, levels: Any, weight: Any, mass: Any) -> None:
-    count, cells = out.shape
+def _add_levels(out: Any, first_mass: int, first_weight: int, levels: Any, masses: Any, weights: Any) -> None:
+    count, cells = out.shape[2:]
     for outer in range(count):
-        total = out[outer]
-        for level in levels:
-            first = (outer * len(levels) + level) * cells
-            one, other = weight[first : first + cells], mass[first : first + cells]
-            for n in range(cells):
-                total[n] += one[n] * other[n]
+        for start in range(0, cells, _SLAB):
+            stop = min(start + _SLAB, cells)
+            for level in levels:
+                row = (outer * len(levels) + level) * cells
+                for m in range(min(len(masses), len(out) - first_mass)):
+                    mass = masses[m][row + start : row + stop]
+                    for w in range(min(len(weights), out.shape[1] - first_weight)):
+                        weight = weights[w][row + start : row + stop]
+                        total = out[first_mass + m, first_weight + w, outer, start:stop]
+                        for n in range(len(total)):
+                            total[n] += weight[n] * mass[n]
 
 
 def mixed(densities: Sequence[float], kappas: Sequence[float], *masses: Array) -> Array:

@@ -19,6 +19,8 @@ _FAR = 100.0  # ln d beyond any mode
 _LEAST_WIDTHS = (0.4,)  # of the modes that each lattice of sizes resolves
 _LATTICE_REACH = 40.0  # ln d in um
 _CLEAR = 4.5  # widths from a mode's median, beyond which a bend in the value does not matter
+_TAIL = 4.0  # widths from a mode's median, beyond which a panel needs few nodes
+_FEW_NODES = (18, 6)  # for a smooth panel and for such a tail: they move a mean by under 1e-4
 _STEPS = 22  # the trapezoid rule converges faster than Gauss-Legendre under a bell
 _EVEN_STEPS = tuple(np.broadcast_arrays(-_FAR, _FAR, np.linspace(-1, 1, _STEPS), 2 / (_STEPS - 1)))
 
@@ -81,13 +83,6 @@ def select(share: Array, slab: slice, *, sparse_below: float) -> tuple[Array, An
     return chosen + slab.start, chosen
 
 
-def active_runs(share: Array, grain: int = 8192) -> list[slice]:
-    """The stretches of a row of cells outside which none has a share."""
-    active = np.logical_or.reduceat(share != 0, np.arange(0, len(share), grain))
-    ends = grain * np.flatnonzero(np.diff(np.r_[False, active, False]))
-    return [slice(start, stop) for start, stop in ends.reshape(-1, 2)]
-
-
 @dataclass(frozen=True)
 class SizeResolved:
     """`value(size_terms(diameter, density, constants), cell, constants)`, and how to integrate it over a mode."""
@@ -101,6 +96,7 @@ class SizeResolved:
     compiled: bool = True  # False for a user's function, which NumPy runs
     on_lattice: bool = False  # the value is smooth between its breaks, and does not depend on the density
     smooth_below: float = 0.0  # a diameter; modes that stay under it need few nodes
+    log_value: Formula | None = None  # if the value is an exponential, a lattice then takes one for two
 
     def add_to(
         self, out: Array, places: Array, share: Array, sizes: Sizes, cells: Any, constants: Any, rows: slice | Array
@@ -114,8 +110,8 @@ class SizeResolved:
                 self._add_by_nodes(out, places[left], *rest)
         elif self.smooth_below and sizes.width is not None and sizes.diameter.ndim > 1:
             picked = sizes.at_cells(rows)
-            smooth = self._is_smooth(picked.diameter, picked.width.reshape(len(picked.width), -1)).all(axis=0)
-            for own in filter(len, map(np.flatnonzero, (smooth, ~smooth))):
+            effort = self._effort(picked.diameter, picked.width.reshape(len(picked.width), -1)).max(axis=0)
+            for own in filter(len, (np.flatnonzero(effort == each) for each in range(3))):
                 part = slice(None) if len(own) == len(places) else own
                 self._add_by_nodes(out, places[part], share[part], picked, _taken(cells, part), constants, part)
         else:
@@ -141,7 +137,7 @@ class SizeResolved:
             diameter = np.clip(MICROMETRE * np.exp(logs[near]), *self.limits)
             nodes = (logs[near], weights[near], self.size_terms(diameter, np.ones_like(diameter), constants))
             rows = (centre[own][None], 1 / width[own][None])
-            loops.accumulate(_formulas(self.size_terms, self.value).lattice, out, places=places[own], share=share[own],
+            loops.accumulate(_on_lattice(self.value, self.log_value), out, places=places[own], share=share[own],
                 nodes=nodes, rows=rows, cells=_taken(cells, own), constants=constants, dtype=out.dtype)  # fmt: skip
         return np.flatnonzero(left)
 
@@ -176,29 +172,35 @@ class SizeResolved:
         median, width = modes.diameter.astype(float)[..., None], modes.width.astype(float)[..., None]
         return lognormal.quadrature_node(median, width, *self._panels(modes))
 
-    def _is_smooth(self, median: Array, width: Array) -> Array:
+    def _effort(self, median: Array, width: Array) -> Array:
+        """0 for a mode that stays where the value is smooth, 1 if only its tail passes the last break, and else 2."""
         reach = np.exp(_CLEAR * width)
-        return (median * reach <= self.smooth_below) & (median >= self.limits[0] * reach)
+        whole = median >= self.limits[0] * reach
+        smooth = whole & (median * reach <= self.smooth_below)
+        return (
+            2 - smooth.view("i1") - (smooth | whole & (median * np.exp(_TAIL * width) <= max(self.breaks))).view("i1")
+        )
 
     def _panels(self, modes: Sizes) -> tuple[Array, ...]:
         """The panels that any of these modes reaches, or one of even steps if the value is smooth for all."""
-        if self.smooth_below and self._is_smooth(np.transpose(modes.diameter), np.transpose(modes.width)).all():
+        counts = [self.nodes_per_panel] * (len(self.breaks) + 1)
+        effort = self._effort(np.transpose(modes.diameter), np.transpose(modes.width)).max() if self.smooth_below else 2
+        if effort == 0:
             return _EVEN_STEPS
+        if effort == 1:
+            counts[0], counts[-1] = _FEW_NODES
         reach = np.exp(lognormal.REACH * float(np.fmax.reduce(modes.width, axis=None)))
         smallest = np.log(float(np.fmin.reduce(modes.diameter, axis=None)) / reach)
         largest = np.log(float(np.fmax.reduce(modes.diameter, axis=None)) * reach)
-        lower, upper, *rule = panels(self.breaks, self.nodes_per_panel)
+        lower, upper, *rule = panels(self.breaks, tuple(counts))
         return tuple(term[~((upper < smallest) | (lower > largest))] for term in (lower, upper, *rule))
 
 
-def panels(breaks: tuple[float, ...], nodes: int) -> tuple[Array, ...]:
+def panels(breaks: tuple[float, ...], nodes: int | tuple[int, ...]) -> tuple[Array, ...]:
     """(lower, upper, abscissa, weight) of each node of a Gauss-Legendre rule between each two breaks, in ln d."""
     edges = np.array([-_FAR, *np.log(sorted(breaks)), _FAR])
-    return (
-        np.repeat(edges[:-1], nodes),
-        np.repeat(edges[1:], nodes),
-        *(np.tile(x, len(breaks) + 1) for x in _gauss_legendre(nodes)),
-    )
+    rules = [_gauss_legendre(int(count)) for count in np.broadcast_to(nodes, len(breaks) + 1)]
+    return np.repeat(edges[:-1], nodes), np.repeat(edges[1:], nodes), *np.concatenate(rules, axis=1)
 
 
 @functools.cache
@@ -223,12 +225,11 @@ class _Formulas(NamedTuple):
     fixed: Formula
     varying: Formula
     varying_mode: Formula
-    lattice: Formula
 
 
 @functools.lru_cache(maxsize=256)
 def _formulas(size_terms: Formula, value: Formula) -> _Formulas:
-    """The four ways to feed a formula its sizes, in the form that `loops.accumulate` takes."""
+    """The three ways to feed a formula its sizes, in the form that `loops.accumulate` takes."""
 
     def fixed(node: Any, row: Any, cell: Any, constants: Any) -> Any:
         return node[0], value(node[1], cell, constants)
@@ -243,9 +244,23 @@ def _formulas(size_terms: Formula, value: Formula) -> _Formulas:
         diameter, weight = lognormal.quadrature_node(row[0], row[2], node[0], node[1], node[2], node[3])
         return weight, at_size(diameter, row[1], cell, constants[0], constants[1])
 
-    def lattice(node: Any, row: Any, cell: Any, constants: Any) -> Any:
-        deviation = (node[0] - row[0]) * row[1]
-        weight = np.where(np.abs(deviation) > lognormal.REACH, 0, node[1] * row[1] * lognormal.bell(deviation))
-        return weight, value(node[2], cell, constants)
+    return _Formulas(fixed, varying, varying_mode)
 
-    return _Formulas(fixed, varying, varying_mode, lattice)
+
+def _place_in_mode(node: Any, row: Any) -> tuple[Any, Any]:
+    """(widths from the median, the widths that the node stands for)"""
+    deviation = (node[0] - row[0]) * row[1]
+    return deviation, np.where(np.abs(deviation) > lognormal.REACH, 0, node[1] * row[1])
+
+
+@functools.lru_cache(maxsize=256)
+def _on_lattice(value: Formula, log_value: Any) -> Formula:
+    def plain(node: Any, row: Any, cell: Any, constants: Any) -> Any:
+        deviation, span = _place_in_mode(node, row)
+        return span * lognormal.bell(deviation), value(node[2], cell, constants)
+
+    def by_logarithms(node: Any, row: Any, cell: Any, constants: Any) -> Any:
+        deviation, span = _place_in_mode(node, row)
+        return span, np.exp(lognormal.log_bell(deviation) + log_value(node[2], cell, constants))
+
+    return plain if log_value is None else by_logarithms

@@ -1,4 +1,4 @@
-"""The three loops that every kernel is made from. `formula` is bound when a loop is compiled.
+"""The loops that every kernel is made from. `formula` is bound when a loop is compiled.
 
 Cells are innermost and contiguous, and the formula is inlined, so LLVM vectorises over cells and hoists whatever
 depends on the size or the constants alone.
@@ -17,6 +17,7 @@ from xscav.kernels.vector_math import where
 
 formula: Any = None
 BLOCK = 1024  # cells at a time, so that their inputs stay in the first-level cache from one size to the next
+_RUN = 256  # cells that are skipped together
 
 
 def _map_leaves(tree: Any, leaf_type: Callable[[Any], Any], leaf_code: Callable[..., Any]) -> Any:
@@ -109,9 +110,9 @@ def copy_row(_: Any, target: Any, offset: Any, scratch: Any, row: Any, index: An
 
 @intrinsic
 def sweep(typing: Any, step: Any, run: Any, count: Any, arguments: Any) -> Any:
-    """`for i in range(count): step(run, i, *arguments)`, two vectors at a time.
+    """`for i in range(count): step(run, i, *arguments)`, four vectors at a time.
 
-    A long formula is one chain of dependent steps, and two chains side by side keep the processor busy. LLVM
+    A long formula is one chain of dependent steps, and several chains side by side keep the processor busy. LLVM
     does that for a long loop only when the loop asks, and a loop written in Python cannot.
     """
     call = typing.resolve_function_type(step, (run, types.intp, *arguments), {})
@@ -122,7 +123,7 @@ def sweep(typing: Any, step: Any, run: Any, count: Any, arguments: Any) -> Any:
         with cgutils.for_range(builder, args[2]) as loop:
             function(builder, [args[1], loop.index, *cgutils.unpack_tuple(builder, args[3])])
             last = builder.block
-        hint = module.add_metadata([ir.MetaDataString(module, "llvm.loop.interleave.count"), ir.IntType(32)(2)])
+        hint = module.add_metadata([ir.MetaDataString(module, "llvm.loop.interleave.count"), ir.IntType(32)(4)])
         label = ir.MDValue(module, [hint], name=str(len(module.metadata)))
         label.operands = (label, hint)  # a loop's label begins with itself
         last.terminator.set_metadata("llvm.loop", label)
@@ -137,16 +138,38 @@ def _one_cell(run: Any, i: int, scratch: Any, first: int, node: Any, row: Any, c
     add(scratch, i, values, weight)
 
 
+@numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+def _one_result(run: Any, i: int, scratch: Any, first: int, cells: Any, constants: Any) -> None:
+    put(scratch, i, run(*(at(cells, first + i) + constants)))
+
+
 def evaluate(out: Any, scratch: Any, cells: Any, constants: Any) -> None:
     """out[n, cell] = formula(*cells, *constants)[n]"""
     outputs, length = out.shape
     for first in range(0, length, BLOCK):
         count = min(BLOCK, length - first)
-        for i in range(count):
-            put(scratch, i, formula(*(at(cells, first + i) + constants)))
+        sweep(_one_result, formula, count, (scratch, first, cells, constants))
         for n in range(outputs):
             for i in range(count):
                 copy_row(out, n * length + first, scratch, n, i)
+
+
+def evaluate_sparsely(out: Any, cells: Any) -> None:
+    """out[0, cell] = formula(whether the first of `cells` is other than zero nearby, *cells)"""
+    length = out.shape[1]
+    for first in range(0, length, _RUN):
+        count, is_busy = min(_RUN, length - first), False
+        for i in range(count):
+            is_busy |= at(cells[0], first + i) != 0
+        if is_busy:  # two copies of the loop, so that the idle one loses the work that it does not need
+            sweep(_one_sparse, formula, count, (out, first, True, cells))
+        else:
+            sweep(_one_sparse, formula, count, (out, first, False, cells))
+
+
+@numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+def _one_sparse(run: Any, i: int, out: Any, first: int, is_busy: bool, cells: Any) -> None:
+    put(out, first + i, run(is_busy, *at(cells, first + i)))
 
 
 def outer(out: Any, start: int, count: int, nodes: Any, cells: Any, constants: Any) -> None:

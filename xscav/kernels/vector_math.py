@@ -32,11 +32,13 @@ def _series(coefficient: Any, low: float, high: float, single: int, double: int)
 EXPM1_SERIES = _series(lambda n: 1 / math.factorial(n + 1), -0.347, 0.347, 5, 13)
 ATANH_SERIES = _series(lambda n: 2 / (2 * n + 1), 0, 0.0295, 3, 11)
 ARCTAN_SERIES = _series(lambda n: (-1) ** n / (2 * n + 1), 0, 0.1716, 5, 20)
+WORKING: Any = ByPrecision(np.float32, np.float64)
 NEWTON_STEPS: Any = ByPrecision((0, 0, 0), (0, 0, 0, 0))  # one for each item
 LN2_HIGH = 355 / 512  # few bits, so that its product with an exponent is exact
 LN2_LOW = -2.1219444005469058e-4  # ln 2 - 355/512
-EXP_LOWEST: Any = ByPrecision(-87.0, -708.0)
-EXP_HIGHEST: Any = ByPrecision(88.0, 709.0)
+EXP_LOWEST: Any = ByPrecision(-88.0, -709.0)  # where the power of two has the bits of zero
+EXP_HIGHEST: Any = ByPrecision(88.7, 709.7)  # and those of infinity
+ROUNDER: Any = ByPrecision(1.5 * 2**23 + 127, 1.5 * 2**52 + 1023)  # a sum with it ends in a whole, biased exponent
 SMALLEST: Any = ByPrecision(float(np.finfo("f4").tiny), float(np.finfo("f8").tiny))
 
 
@@ -46,16 +48,14 @@ def _layout(real: Any) -> tuple[Any, int, int]:
 
 
 @intrinsic
-def two_to_the(_: Any, whole: Any) -> Any:
-    """2**whole for a float holding a whole number in the exponent's range."""
-    integer, mantissa, bias = _layout(whole)
+def two_to_the(_: Any, rounded: Any) -> Any:
+    """2**n from n + ROUNDER, with no conversion to integer."""
+    integer, mantissa, _bias = _layout(rounded)
 
     def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        # Adding 2**mantissa leaves the biased exponent in the low bits, with no conversion to integer.
-        shifted = builder.fadd(args[0], args[0].type(float(2**mantissa + bias)))
-        return builder.bitcast(builder.shl(builder.bitcast(shifted, integer), integer(mantissa)), args[0].type)
+        return builder.bitcast(builder.shl(builder.bitcast(args[0], integer), integer(mantissa)), args[0].type)
 
-    return whole(whole), generate
+    return rounded(rounded), generate
 
 
 @intrinsic
@@ -116,11 +116,12 @@ def where(context: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
 
 
 def minimum(a: Real, b: Real) -> Real:
-    return where((a < b) | (a != a), a, b)
+    """NaN if either is. For a constant `b` it comes to one instruction."""
+    return where(b != b, b, where(b < a, b, a))
 
 
 def maximum(a: Real, b: Real) -> Real:
-    return where((a > b) | (a != a), a, b)
+    return where(b != b, b, where(b > a, b, a))
 
 
 def clip(x: Real, low: Real, high: Real) -> Real:
@@ -128,20 +129,22 @@ def clip(x: Real, low: Real, high: Real) -> Real:
 
 
 def _exp_parts(x: Real) -> tuple[Real, Real]:
-    """(2**n, exp(r) - 1) with x = n ln 2 + r."""
-    n = np.rint(x * (1 / math.log(2)))
-    r = (x - n * LN2_HIGH) - n * LN2_LOW
-    return two_to_the(n), r * polyval(r, EXPM1_SERIES)
+    """(2**n, r) with x = n ln 2 + r."""
+    x = where(x < EXP_LOWEST, EXP_LOWEST, WORKING(x))  # a whole number in a formula may have widened it
+    x = where(x > EXP_HIGHEST, EXP_HIGHEST, x)
+    rounded = x * (1 / math.log(2)) + ROUNDER
+    n = rounded - ROUNDER
+    return two_to_the(rounded), (x - n * LN2_HIGH) - n * LN2_LOW
 
 
 def exp(x: Real) -> Real:
-    scale, rest = _exp_parts(x)
-    return where(x < EXP_LOWEST, 0.0, where(x > EXP_HIGHEST, np.inf, scale * rest + scale))
+    scale, r = _exp_parts(x)
+    return scale * (1 + r * polyval(r, EXPM1_SERIES))
 
 
 def expm1(x: Real) -> Real:
-    scale, rest = _exp_parts(x)
-    return where(x < EXP_LOWEST, -1.0, where(x > EXP_HIGHEST, np.inf, scale * rest + (scale - 1)))
+    scale, r = _exp_parts(x)
+    return where(scale == np.inf, scale, scale * (r * polyval(r, EXPM1_SERIES)) + (scale - 1))
 
 
 def log(x: Real) -> Real:

@@ -11,6 +11,7 @@ from xscav.errors import RangeWarning, warn
 from xscav.kernels import loops
 from xscav.kernels.loops import Array, Formula
 from xscav.kernels.sizes import Chunk, SizeResolved, Sizes, select
+from xscav.physics.below_cloud import power_law
 from xscav.physics.constants import MM_PER_HOUR, ROUNDING, Real
 
 
@@ -52,6 +53,7 @@ class WetScheme:
             needs_float64=self.needs_float64,
             compiled=self.compiled,
             on_lattice=self.compiled and self.smooth and not self.uses_density,
+            log_value=power_law.log_coefficient if self.coefficient is power_law.coefficient else None,
         )
 
 

@@ -19,8 +19,8 @@ def prepare(ds: xr.Dataset) -> xr.Dataset:
     if "LUFRAC" in ds and "LAY" in ds["LUFRAC"].dims:  # MCIP 5 keeps the classes along LAY, in a file of their own
         ds = ds.rename_dims(LAY="land_class")
     if (first := re.search(r"Layer\s+(\d+)\s+to\s+1\b", str(ds.attrs.get("FILEDESC", "")))) and int(first[1]) > 1:
-        for name in (name for name in ds if "LAY" in ds[name].dims):
-            ds[name].attrs[marks.ALOFT] = int(first[1])
+        for name in (name for name in ds if "LAY" in ds.variables[name].dims):
+            ds.variables[name].attrs[marks.ALOFT] = int(first[1])
     if ds.sizes.get("LAY") == 1:
         ds = ds.isel(LAY=0, drop=True)
     for name, axis, direction in (("LAT", "latitude", "north"), ("LON", "longitude", "east")):
@@ -62,8 +62,8 @@ def _with_all_layers(parts: list[xr.Dataset]) -> list[xr.Dataset]:
     whole = {name for part in parts if part.sizes.get("LAY") == count for name in part}
 
     def padded(part: xr.Dataset) -> xr.Dataset:
-        layered = [name for name in part if "LAY" in part[name].dims]
-        own = [name for name in layered if marks.COPY not in part[name].attrs]
+        layered = [name for name in part if "LAY" in part.variables[name].dims]
+        own = [name for name in layered if marks.COPY not in part.variables[name].attrs]
         if marks.AVERAGED not in part.attrs or not own or whole & set(own):
             return part
         below = int(part[own[0]].attrs.get(marks.ALOFT, 1)) - 1
@@ -87,9 +87,9 @@ def _common_classification(parts: list[xr.Dataset]) -> list[xr.Dataset]:
 
 def _mark_intervals(ds: xr.Dataset, step: int) -> xr.Dataset:
     kind = f"{ds.attrs.get('FILEDESC', '')} {Path(ds.encoding.get('source', '')).name}".upper()
-    deposited = [str(name) for name in ds if _PER_HECTARE.search(str(ds[name].attrs.get("units", "")))]
+    deposited = [str(name) for name in ds if _PER_HECTARE.search(str(ds.variables[name].attrs.get("units", "")))]
     for name in {"RN", "RC", *deposited} & set(ds):
-        ds[name].attrs[marks.ACCUMULATION] = f"{step} s"
+        ds.variables[name].attrs[marks.ACCUMULATION] = f"{step} s"
     time, late = ioapi.time_name(ds), ioapi.seconds(int(ds.attrs.get("STIME", 0))) == step
     processes = [word for word in ("DRY", "WET") if re.search(rf"{word}[ _]?DEP", kind)]
     if averaged := not deposited and re.search("ACONC|AELMO|APMDIAG|AVERAGED OVER", kind):

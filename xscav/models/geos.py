@@ -19,7 +19,7 @@ def prepare(ds: xr.Dataset) -> xr.Dataset:
     # Converted time series carry profiles of a standard atmosphere under names that we would take for the real ones.
     nominal = [name for name in ("pressure", "altitude", "eta") if name in ds and ds[name].dims == ("lev",)]
     ds = ds.drop_vars(nominal)
-    on_levels = [str(name) for name in ds if "lev" in ds[name].dims]
+    on_levels = [str(name) for name in ds if "lev" in ds.variables[name].dims]
     if on_levels and "ilev" not in ds.dims and all(_ON_EDGES.fullmatch(name) for name in on_levels):
         ds = ds.rename(lev="ilev")
     ds = ds.rename_vars({name: name.lower() for name in ("Ap", "Bp") if name in ds})
@@ -59,7 +59,7 @@ def _intervals(ds: xr.Dataset) -> dict[str, object]:
         return {marks.STAMP: "start", marks.STEP: "1 month"}
     if "nf" in ds.dims and any(_FROM_THE_GROUND.match(str(name)) for name in ds):
         return _of_gchp(ds)
-    if any(ds[name].attrs.get("averaging_method") == "time-averaged" for name in ds):
+    if any(ds.variables[name].attrs.get("averaging_method") == "time-averaged" for name in ds):
         return {marks.STAMP: "start"}
     if "time-averaged" not in str(ds.attrs.get("Title", "")).lower():
         return {}

@@ -4,6 +4,7 @@ import functools
 import math
 import re
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 from xscav import limits
@@ -39,6 +40,12 @@ def _compiled(pattern: str, flags: int) -> Any:
         return regex.compile(str(pattern), int(flags))
     except (regex.error, RecursionError) as error:
         raise InputError(f"The profile's pattern {pattern!r:.80} cannot be used: {error}.") from None
+
+
+def matcher(pattern: object) -> Callable[[str], Any]:
+    """`fullmatch`, for many names."""
+    is_ours = not isinstance(pattern, Untrusted)
+    return re.compile(str(pattern)).fullmatch if is_ours else functools.partial(fullmatch, pattern)
 
 
 def fullmatch(pattern: object, text: str, flags: int = 0) -> Any:

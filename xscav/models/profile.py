@@ -9,7 +9,7 @@ import xarray as xr
 
 from xscav import limits, toml_files
 from xscav.models import patterns
-from xscav.models.patterns import Untrusted, fullmatch
+from xscav.models.patterns import Untrusted, fullmatch, matcher
 from xscav.toml_files import key_problems
 
 FORMAT = 1
@@ -123,7 +123,7 @@ def applies(entry: Table, ds: xr.Dataset) -> bool:
         )
 
     def holds(pattern: str) -> bool:
-        return any(fullmatch(pattern, str(name)) for name in ds.variables)
+        return any(map(matcher(pattern), map(str, ds.variables)))
 
     if not matches(entry.get("when", {})) or ("unless" in entry and matches(entry["unless"])):
         return False

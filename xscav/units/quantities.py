@@ -1,5 +1,6 @@
 """Arguments that carry units: a string, a pint Quantity of any registry, a DataArray, or a list of the first two."""
 
+import functools
 from collections.abc import Sequence
 from numbers import Real as Number
 from typing import Any, Protocol, TypeAlias
@@ -96,10 +97,17 @@ def to_si(value: Any, target: str, name: str) -> xr.DataArray:
 
 def scalar(value: Any, target: str, name: str, low: float = -np.inf, high: float = np.inf) -> float:
     """One value in the SI units `target`, which must lie within `low` to `high`."""
-    array = to_si(value, target, name)
-    if array.ndim:
-        raise InputError(f"{name} must be one value, not {array.size}.")
-    if not low <= float(array) <= high:
+    number = (_plain_scalar if type(value) in (int, float, str) else _scalar)(value, target, name)
+    if not low <= number <= high:
         unit = "" if target == "1" else f" {target}"
         raise InputError(f"{name}={value!r} is impossible: it must lie within {low:g} to {high:g}{unit}.")
+    return number
+
+
+def _scalar(value: Any, target: str, name: str) -> float:
+    if (array := to_si(value, target, name)).ndim:
+        raise InputError(f"{name} must be one value, not {array.size}.")
     return float(array)
+
+
+_plain_scalar = functools.lru_cache(maxsize=4096)(_scalar)  # a catalogue has hundreds

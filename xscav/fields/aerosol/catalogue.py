@@ -14,7 +14,7 @@ from xscav.errors import InputError, choose, suggestion
 from xscav.fields.aerosol.particles import Lognormal, Size
 from xscav.fields.lookup import Inputs
 from xscav.models import gases
-from xscav.models.patterns import fullmatch
+from xscav.models.patterns import fullmatch, matcher
 from xscav.models.profile import Table, applies
 from xscav.units import quantities
 from xscav.units.quantities import Quantity
@@ -72,10 +72,11 @@ def _substances() -> dict[str, Table]:
 def matching(inputs: Inputs, entries: Sequence[Table], templates: Sequence[str]) -> dict[str, Entry]:
     """For each variable that a profile's pattern matches, the first such entry, with its groups filled in."""
     found: dict[str, Entry] = {}
-    capitals = {str(name).upper() for name in inputs.ds.data_vars}  # WRF's names come in either case
+    names = list(map(str, inputs.ds.data_vars))
+    capitals = {name.upper() for name in names}  # WRF's names come in either case
     for entry in entries:
-        for name in map(str, inputs.ds.data_vars) if applies(entry, inputs.ds) else ():
-            if name not in found and (match := fullmatch(entry["variables"], name)):
+        for match in filter(None, map(matcher(entry["variables"]), names)) if applies(entry, inputs.ds) else ():
+            if (name := match.string) not in found:
                 found[name] = {**entry, **{key: match.expand(entry[key]) for key in templates if key in entry}}
                 found[name]["lacks"] = [e for e in entry.get("needs", ()) if match.expand(e).upper() not in capitals]
     return found

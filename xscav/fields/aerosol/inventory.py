@@ -139,10 +139,8 @@ def resolve(inputs: Inputs, entry: Entry, cell_dims: lazy.Dims) -> Aerosol:
         for key in ("activated_fraction", "ice_fraction")
     ]
     whole = Bin(mass, in_droplets, population, shares[0], shares[1], entry.get("size"))
-    variable = (
-        inputs.ds[entry["variable"]] if isinstance(entry["variable"], str) and entry["variable"] in inputs.ds else None
-    )
-    attrs = quantities.labelled(entry["variable"] if variable is None else variable, name, "kg m-3").attrs
+    variable = inputs.ds.variables.get(entry["variable"]) if isinstance(entry["variable"], str) else None
+    attrs = (quantities.labelled(entry["variable"], name, "kg m-3") if variable is None else variable).attrs
     return Aerosol(name, _split(whole, name, cell_dims), entry, counted_as(attrs))
 
 

@@ -34,9 +34,13 @@ def quadrature_node(
     return median * np.exp(width * deviation), half * weight * bell(deviation)
 
 
+def log_bell(deviation: Real) -> Real:
+    return -0.5 * deviation**2 - np.log(2 * np.pi) / 2
+
+
 def bell(deviation: Real) -> Real:
     """The share of a mode [1] in each width, at so many widths from its median."""
-    return np.exp(-(deviation**2) / 2) / np.sqrt(2 * np.pi)
+    return np.exp(log_bell(deviation))
 
 
 def share_above(diameter: Real, median: Real, width: Real) -> Real:

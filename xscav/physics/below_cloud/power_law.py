@@ -45,6 +45,11 @@ def cell_terms(rate: Real, constants: Any) -> tuple[Real]:
     return (np.log(rate / MM_PER_HOUR),)
 
 
+def log_coefficient(size: tuple[Real, Real], cell: tuple[Real], constants: Any) -> Real:
+    """ln Λ from (ln A, B) and (ln R,)."""
+    return size[0] + size[1] * cell[0]
+
+
 def coefficient(size: tuple[Real, Real], cell: tuple[Real], constants: Any) -> Real:
-    """Λ [s-1] from (ln A, B) and (ln R,)."""
-    return np.exp(size[0] + size[1] * cell[0])
+    """Λ [s-1]."""
+    return np.exp(log_coefficient(size, cell, constants))

@@ -112,7 +112,7 @@ class Formation:
 
     def _rate(self, *fields: xr.Variable) -> xr.Variable:
         """The species of a mode share theirs."""
-        key = tuple(id(each) if each.ndim or each.chunks is not None else float(each) for each in fields)
+        key = tuple(id(each) if each.ndim or lazy.is_lazy(each) else float(each) for each in fields)
         if key not in self._rates:
             self._rates[key] = lazy.compiled(rainout.rate, *fields, dtype=self.turnover.dtype), fields
         return self._rates[key][0]

@@ -17,12 +17,11 @@ from xscav.fields.derived.carried import excess
 from xscav.fields.lookup import Inputs
 from xscav.fields.provenance import Problems
 from xscav.kernels import loops
-from xscav.kernels.sizes import active_runs
 from xscav.physics.cloud import cmaq_convective, cmaq_resolved
 from xscav.physics.cloud.cmaq_convective import Sounding, Storm
 from xscav.schemes.sinks import AllBins, Sink
 
-_RESOLVED_PARTS, _CONVECTIVE_PARTS = 12, 3
+_RESOLVED_PARTS, _CONVECTIVE_PARTS = cmaq_resolved.PARTS, 3
 _PART = "_part"
 _AITKEN = ("I", "made_i")
 _WATERS = ("cloud_water", "cloud_ice", "rain_water", "snow_water", "graupel")
@@ -108,11 +107,15 @@ def _between(ends: list[Any], share: float) -> list[Any]:
 
 def _resolved(rain: Any, *ends: Any) -> Any:
     """The depth of air [m s-1] that each layer has cleaned in each part."""
-    out, wet = np.zeros((_RESOLVED_PARTS, *rain.shape), ends[-1].dtype), rain[0] != 0
-    columns = [each[:, wet] for each in ends]
-    for part, share in enumerate(_middles(_RESOLVED_PARTS)):
-        state = _between(columns, share)
-        out[part][:, wet] = cmaq_resolved.turnover(rain[0][wet], *state) * state[-1]
+    out, wet = np.zeros((_RESOLVED_PARTS, *rain.shape), ends[-1].dtype), np.flatnonzero(rain[0])
+    landing, columns = rain[0].ravel()[wet], []
+    for *waters, thickness in (ends[: len(ends) // 2], ends[len(ends) // 2 :]):
+        columns += [
+            each.reshape(len(rain), -1).take(wet, axis=1) for each in (*cmaq_resolved.water(*waters), thickness)
+        ]
+    for part, share in zip(out.reshape(len(out), len(rain), -1), _middles(_RESOLVED_PARTS), strict=True):
+        *held, thickness = _between(columns, share)
+        part[:, wet] = cmaq_resolved.turnover(landing, cmaq_resolved.Water(*held), thickness) * thickness
     return out
 
 
@@ -126,18 +129,12 @@ def _lateness(depths: Any) -> Any:
 
 
 def _resolved_loss(depths: Any, lateness: Any, before: Any, after: Any, thickness: Any) -> Any:
-    fields = np.broadcast_arrays(before[0], after[0], lateness[0], thickness[0], *depths)
-    before, after, lateness, thickness, *parts = (each.reshape(-1) for each in fields)
-    loss = (0 * (before + after)).astype(np.result_type(depths, before), copy=False)
-    for run in active_runs(lateness):  # most of the air is above the rain
-        own = tuple(each[run] for each in parts)
-        cells = (before[run], after[run], own, own[::-1], lateness[run], thickness[run])
-        loss[run] = loops.evaluate(_lost, *cells, dtype=loss.dtype)
-    return loss.reshape(fields[0].shape)
+    cells = (before[0], after[0], tuple(depths), tuple(depths[::-1]), thickness[0])
+    return loops.evaluate_sparsely(_lost, lateness[0], *cells, dtype=np.result_type(depths, before))
 
 
-def _lost(before: Any, after: Any, depths: Any, backwards: Any, lateness: Any, thickness: Any) -> Any:
-    cleaned = cmaq_resolved.cleaned(before, after, depths, backwards, lateness)
+def _lost(any_rain: Any, lateness: Any, before: Any, after: Any, depths: Any, backwards: Any, thickness: Any) -> Any:
+    cleaned = np.where(any_rain, cmaq_resolved.cleaned(before, after, depths, backwards, lateness), 0)
     return np.where(cleaned == 0, 0 * (before + after), cleaned / thickness)
 
 

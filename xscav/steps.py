@@ -1,0 +1,85 @@
+"""One function of a chunk's arrays, and the joining of those that are quicker done together."""
+
+import functools
+import operator
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from xscav import blocks
+from xscav.blocks import Link, Tasks
+
+
+class Step(NamedTuple):
+    """Lines the arrays' axes up, with length 1 where one lacks a dimension, and calls the function.
+
+    A function may have a method `for_all(rows, lasts)`, which gives `function(*row, last)` for each last and each row.
+    """
+
+    function: Callable[..., Any]
+    axes: tuple[tuple[int, ...], ...]
+    ndim: int
+    dtype: np.dtype[Any]
+
+    def __call__(self, *arrays: Any) -> Any:
+        aligned = [self._aligned(array, own) for array, own in zip(arrays, self.axes, strict=True)]
+        with np.errstate(all="ignore"):  # NaN is data here, and a branch that `where` discards may divide by zero
+            return np.asarray(self.function(*aligned), self.dtype)
+
+    def _aligned(self, array: Any, own: tuple[int, ...]) -> Any:
+        order, key = _alignment(own, self.ndim)
+        return np.asarray(array) if key is None else np.asarray(array).transpose(order)[key]
+
+    def for_all(self, count: int, *arrays: Any) -> list[Any]:
+        """The arrays are `count` rows, one after another, and then the lasts."""
+        width = len(self.axes) - 1
+        rows = [list(map(self._aligned, arrays[n * width : (n + 1) * width], self.axes)) for n in range(count)]
+        lasts = [self._aligned(each, self.axes[-1]) for each in arrays[count * width :]]
+        return [np.asarray(each, self.dtype) for each in self.function.for_all(rows, lasts)]  # type: ignore[attr-defined]
+
+
+@functools.cache
+def _alignment(own: tuple[int, ...], ndim: int) -> tuple[Any, Any]:
+    if own == tuple(range(ndim)):
+        return None, None
+    return sorted(range(len(own)), key=own.__getitem__), (
+        *(slice(None) if n in own else None for n in range(ndim)),
+        ...,
+    )
+
+
+def _can_join(layer: Any) -> bool:
+    is_step = isinstance(layer, Tasks) and isinstance(layer.function, Step)
+    return is_step and hasattr(layer.function.function, "for_all") and isinstance(layer.links[-1], Link)
+
+
+def batched(layers: Mapping[str, Any]) -> dict[str, Any]:
+    """The same layers, given upstream first. Steps are joined where several lasts meet the same several rows."""
+    by_last: dict[Hashable, dict[Hashable, Tasks]] = defaultdict(dict)
+    downstream: set[str] = set()  # a batch must not come to need itself
+    for name, layer in layers.items():
+        if any(link.name in downstream for link in blocks.links_of(layer)):
+            downstream.add(name)
+        elif _can_join(layer):
+            row = tuple(each if isinstance(each, Link) else blocks.token(each) for each in layer.links[:-1])
+            by_last[layer.function, layer.counts, layer.links[-1]][row] = layer
+            downstream.add(name)
+    alike: dict[Hashable, list[list[Tasks]]] = defaultdict(list)
+    for (step, counts, _), by_row in by_last.items():  # type: ignore[misc]
+        if len(by_row) > 1:  # else all the lasts would be held at once for little gain
+            rows = tuple(sorted(by_row, key=repr))
+            alike[step, counts, rows].append([by_row[row] for row in rows])
+    return {**layers, **{each.name: each for table in alike.values() for each in _batch(table)}}
+
+
+def _batch(table: Sequence[Sequence[Tasks]]) -> list[Tasks]:
+    """One layer that does them all, and for each of them one that picks its result."""
+    members, first = [each for line in table for each in line], table[0][0]
+    links = [*(link for each in table[0] for link in each.links[:-1]), *(line[0].links[-1] for line in table)]
+    name = f"batch-{blocks.token([each.name for each in members])}"
+    whole = Link(name, tuple((axis, 0, count - 1) for axis, count in enumerate(first.counts)))
+    task = functools.partial(Step.for_all, first.function, len(table[0]))  # type: ignore[arg-type]
+    picks = (Tasks(each.name, operator.itemgetter(n), first.counts, [whole]) for n, each in enumerate(members))
+    return [Tasks(name, task, first.counts, links), *picks]
