@@ -15,6 +15,7 @@ from hypothesis import strategies as st
 import xscav
 from xscav import lazy
 from xscav.files import stored
+from xscav.kernels import passes
 
 VALUES = np.arange(7 * 5.0).reshape(7, 5) ** 2
 CHUNKS = st.fixed_dictionaries({"t": st.integers(1, 7), "x": st.integers(1, 5)})
@@ -74,6 +75,42 @@ def test_joined_tasks_give_the_same_values_and_do_no_step_twice(chunks, steps):
     for found, wanted in zip(dask.compute(*joined, scheduler="synchronous"), expected, strict=True):
         np.testing.assert_allclose(found, wanted, atol=1e-6)
     assert set(calls.values()) == {joined[0].data.npartitions}
+
+
+@given(st.lists(st.tuples(st.sampled_from(["same", "view", "add", "multiply"]), *[st.integers(0, 99)] * 2), max_size=9))
+def test_no_step_overwrites_what_another_can_see(steps):
+    functions = {"same": lambda a, _: a, "view": lambda a, _: a[:], "add": np.add, "multiply": np.multiply}
+
+    def result(start):
+        found = [start, lazy.apply(np.negative, start)]
+        for kind, first, second in steps:
+            found.append(lazy.apply(functions[kind], found[first % len(found)], found[second % len(found)]))
+        return lazy.apply(np.add, found[-1], found[len(found) // 2])
+
+    start = xr.Variable(("t", "x"), VALUES / 1e3)
+    (joined,) = lazy.fused([result(xr.DataArray(start).chunk().persist().variable)])
+    for _ in range(2):
+        np.testing.assert_array_equal(joined.compute(), result(start))
+
+
+@given(CHUNKS, st.integers(1, 14), st.integers(1, 9), st.booleans())
+def test_column_sums_done_together_are_numpys(chunks, count, levels, upward):
+    random, dims = np.random.default_rng(0), ("t", "z", "x")
+    depth, *values = random.random((4 + count, 7, levels, 5))
+    for weight in (depth, *values[:3]):
+        weight[0] = 0  # no air, so what is missing there does not count
+    values[0][:2, 0, 0] = values[-1][:2, -1, 1] = np.nan
+
+    def total(weight, mass):
+        fields = (xr.Variable((), upward), lazily[0], weight, mass)
+        return lazy.apply(passes.ColumnSum(1), *fields, dims=dims, drop=("z",))
+
+    lazily = [lazy.apply(np.positive, xr.Variable(dims, each).chunk(chunks)) for each in (depth, *values)]
+    sums = [total(weight, mass) for weight in lazily[1:4] for mass in lazily[4:]]
+    sums.append(total(lazy.apply(np.multiply, lazily[1], sums[0]), lazily[4]))  # one that needs another
+    expected = [np.where(depth == 0, 0, weight * mass).sum(axis=1) for weight in values[:3] for mass in values[3:]]
+    expected.append(np.where(depth == 0, 0, values[0] * expected[0][:, None] * values[3]).sum(axis=1))
+    np.testing.assert_allclose(dask.compute(*lazy.fused(sums), scheduler="synchronous"), expected)
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 from xscav import blocks
 from xscav.blocks import Link, Loads, Tasks, links_of
-from xscav.steps import batched
+from xscav.steps import Step, batched, is_held_only_by
 
 
 class _Slot(NamedTuple):
@@ -33,7 +33,9 @@ class _Program:
     def __call__(self, loads: Sequence[Any], *given: Any) -> Any:
         slots = {-1 - n: each for n, each in enumerate((*loads, *given))}
         for slot, function, arguments, spent in self.steps:
-            slots[slot] = function(*[slots[each.number] if type(each) is _Slot else each for each in arguments])
+            first = arguments[0].number if type(function) is Step and type(arguments[0]) is _Slot else None
+            how = {"overwrite": True} if first in spent and is_held_only_by(slots, first) else {}
+            slots[slot] = function(*[slots[each.number] if type(each) is _Slot else each for each in arguments], **how)
             for each in spent:
                 del slots[each]
         return slots[self.results[0]] if self.single else {n: slots[each] for n, each in enumerate(self.results)}

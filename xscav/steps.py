@@ -2,6 +2,7 @@
 
 import functools
 import operator
+import sys
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -15,7 +16,8 @@ from xscav.blocks import Link, Tasks
 class Step(NamedTuple):
     """Lines the arrays' axes up, with length 1 where one lacks a dimension, and calls the function.
 
-    A function may have a method `for_all(rows, lasts)`, which gives `function(*row, last)` for each last and each row.
+    A function may have two methods. `for_all(rows, lasts)` gives `function(*row, last)` for each last and each row.
+    `overwriting` does the same as a call, and may use its first array for the result.
     """
 
     function: Callable[..., Any]
@@ -23,10 +25,12 @@ class Step(NamedTuple):
     ndim: int
     dtype: np.dtype[Any]
 
-    def __call__(self, *arrays: Any) -> Any:
+    def __call__(self, *arrays: Any, overwrite: bool = False) -> Any:
+        """`overwrite` allows the first array to become the result, which is quicker than filling fresh memory."""
         aligned = [self._aligned(array, own) for array, own in zip(arrays, self.axes, strict=True)]
+        function = _overwriting(self.function, aligned) if overwrite else self.function
         with np.errstate(all="ignore"):  # NaN is data here, and a branch that `where` discards may divide by zero
-            return np.asarray(self.function(*aligned), self.dtype)
+            return np.asarray(function(*aligned), self.dtype)
 
     def _aligned(self, array: Any, own: tuple[int, ...]) -> Any:
         order, key = _alignment(own, self.ndim)
@@ -38,6 +42,25 @@ class Step(NamedTuple):
         rows = [list(map(self._aligned, arrays[n * width : (n + 1) * width], self.axes)) for n in range(count)]
         lasts = [self._aligned(each, self.axes[-1]) for each in arrays[count * width :]]
         return [np.asarray(each, self.dtype) for each in self.function.for_all(rows, lasts)]  # type: ignore[attr-defined]
+
+
+def _overwriting(function: Any, arrays: Sequence[Any]) -> Any:
+    first = arrays[0]
+    if function in (np.multiply, np.add) and all(
+        (each.shape, each.dtype) == (first.shape, first.dtype) for each in arrays
+    ):
+        return functools.partial(function, out=first)
+    return getattr(function, "overwriting", function)
+
+
+def _holders(held: Mapping[Any, Any], key: Any) -> int:
+    return sys.getrefcount(held[key])
+
+
+def is_held_only_by(held: Mapping[Any, Any], key: Any) -> bool:
+    """Whether nothing else can see an array's values: no other name for it, no view of it, and none that it views."""
+    is_whole = type(held[key]) is np.ndarray and held[key].flags.owndata and held[key].flags.writeable
+    return is_whole and _holders(held, key) == _holders({0: np.empty(0)}, 0)
 
 
 @functools.cache

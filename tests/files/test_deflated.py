@@ -64,6 +64,32 @@ def test_all_else_is_left_to_the_library(tmp_path, how):
     np.testing.assert_array_equal(found, expected)
 
 
+@pytest.mark.parametrize("chunk", [(1, 50, 61), (2, 50, 61), (1, 25, 61)])
+def test_chunks_that_lie_end_to_end_and_those_that_nearly_do(tmp_path, chunk):
+    path = written(tmp_path / "a.nc", chunksizes=chunk)
+    for steps, rows in ((slice(0, 6), 0), (slice(1, 5), 0), (slice(2, 7), 0), (slice(0, 4), 25), (slice(0, 4), 10)):
+        ours, _, expected = both(path, "v", (steps, slice(rows, min(rows + chunk[1], 50)), slice(0, 61)))
+        np.testing.assert_array_equal(ours, expected, strict=True)
+
+
+def test_small_variables_beside_compressed_ones(tmp_path):
+    with netCDF4.Dataset(written(tmp_path / "a.nc"), "a") as file:
+        file.createVariable("y", "f8", ("y",))[:] = VALUES[0, :, 0]
+        file.createVariable("x", "i4", ("t",))[:] = np.arange(7)  # named as a dimension that it does not lie along
+        file.createVariable("short", "f4", ("t",))[:3] = 1
+        file.createVariable("blank", "f4", ("y",))
+        file.createVariable("one", "f8", ())[...] = 4
+    with netCDF4.Dataset(tmp_path / "a.nc") as file:
+        file.set_auto_maskandscale(False)
+        expected = {name: file[name][...] for name in ("y", "x", "short", "blank", "one")}
+    source = stored.Source(tmp_path / "a.nc")
+    stored.dataset(source)
+    for name, values in expected.items():
+        source.close()
+        np.testing.assert_array_equal(source.read(name, tuple(slice(0, n) for n in values.shape)), values, strict=True)
+        assert ((source.path, source.stamp, False) in stored._handles) == (name not in ("y", "one"))
+
+
 def test_a_damaged_chunk_is_an_error(tmp_path):
     path, rain = tmp_path / "a.nc", {"units": "mm/h", "standard_name": "precipitation_flux"}
     xr.Dataset({"pr": (("t", "y", "x"), VALUES, rain)}).to_netcdf(path, encoding={"pr": {"zlib": True}})

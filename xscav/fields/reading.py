@@ -33,14 +33,17 @@ class Reading:
     before: Callable[[Any], Any] | None = None  # applied to the raw values
     sources: tuple[str, tuple[str, ...]] | None = None
 
-    def __call__(self, values: Any) -> Any:
+    def overwriting(self, values: Any) -> Any:
+        return self(values, overwrite=self.before is None)
+
+    def __call__(self, values: Any, *, overwrite: bool = False) -> Any:
         values = np.asarray(values, float_dtype(values.dtype))
         if self.before:
             values = self.before(values)
         if not values.size:
             return values
         if values.size >= passes.LEAST_SCAN and values.flags.c_contiguous:
-            values, least, most = passes.scaled_with_range(values, self.scale)
+            values, least, most = passes.scaled_with_range(values, self.scale, overwrite=overwrite)
         else:
             least, most = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
             values = values if self.scale == 1 else values * self.scale
@@ -153,11 +156,7 @@ def conversion(text: str, term: Term, label: str) -> tuple[float, float]:
 
 def read(variable: xr.Variable, how: Reading) -> xr.Variable:
     """The values in SI. An impossible one raises when its chunk is computed."""
-    return lazy.apply(functools.partial(_in_si, how), variable, dtype=float_dtype(variable.dtype))
-
-
-def _in_si(how: Reading, values: Any) -> Any:
-    return how(values)
+    return lazy.apply(how, variable, dtype=float_dtype(variable.dtype))
 
 
 def checked(variable: xr.Variable, term: Term, label: str) -> xr.Variable:

@@ -14,6 +14,7 @@ from xscav.kernels import loops
 
 LEAST_CHUNK = 2**12  # bytes; smaller ones are read faster by the library's loop than by ours
 MOST_SMALL = 2**16  # values that are read through h5py, where the library would first have to open the file
+_TOGETHER = 2**18  # bytes of small chunks that are unpacked in one call
 _DEFLATE, _SHUFFLE = 1, 2  # HDF5's numbers for them
 
 
@@ -129,16 +130,15 @@ def _shape(box: tuple[slice, ...]) -> tuple[int, ...]:
 
 def unpack(packed: Packed) -> Any | None:
     """None if a chunk is not as expected: the library then reads it, or says what is wrong."""
-    import deflate
-
     layout, box, chunks = packed
     out, size = np.empty(_shape(box), layout.dtype), math.prod(layout.chunk) * layout.dtype.itemsize
-    for corner, stored in chunks.items():
-        try:
-            plain = np.frombuffer(deflate.zlib_decompress(stored, size), np.uint8)
-        except deflate.DeflateError:
-            return None
-        if len(plain) != size:
+    if out.shape[1:] == layout.chunk[1:] and out.nbytes == size * len(chunks):  # they lie end to end
+        rows, stored, count = out.reshape(len(chunks), -1), list(chunks.values()), max(_TOGETHER // size, 1)
+        parts = (slice(first, first + count) for first in range(0, len(rows), count))
+        return out if all(_restore(stored[part], rows[part], layout.shuffled) for part in parts) else None
+    whole = np.empty(layout.chunk, layout.dtype)
+    for corner, one in chunks.items():
+        if not _restore([one], whole, layout.shuffled):
             return None
         ends = [
             (max(own.start, at), min(own.stop, at + n)) for own, at, n in zip(box, corner, layout.chunk, strict=True)
@@ -146,25 +146,37 @@ def unpack(packed: Packed) -> Any | None:
         target = out[
             tuple(slice(low - own.start, high - own.start) for (low, high), own in zip(ends, box, strict=True))
         ]
-        if target.shape == layout.chunk and target.flags.c_contiguous:
-            _restore(plain, target, layout.shuffled)
-        else:
-            whole = _restore(plain, np.empty(layout.chunk, layout.dtype), layout.shuffled)
-            target[...] = whole[tuple(slice(low - at, high - at) for (low, high), at in zip(ends, corner, strict=True))]
+        target[...] = whole[tuple(slice(low - at, high - at) for (low, high), at in zip(ends, corner, strict=True))]
     return out
 
 
-def _restore(plain: Any, target: Any, shuffled: bool) -> Any:
-    """A shuffled chunk holds the first bytes of all its values, then the second bytes, and so on."""
-    width, flat = target.itemsize if shuffled else 1, target.reshape(-1).view(np.uint8)
+def _restore(stored: list[bytes], target: Any, shuffled: bool) -> bool:
+    """Fill the target from chunks of equal size, and tell whether they were sound."""
+    import deflate
+
+    width, flat = target.itemsize if shuffled else 1, target.reshape(len(stored), -1).view(np.uint8)
+    try:
+        parts = [deflate.zlib_decompress(each, flat.shape[1]) for each in stored]
+    except deflate.DeflateError:
+        return False
+    if any(len(each) != flat.shape[1] for each in parts):
+        return False
+    plain = np.frombuffer(parts[0] if len(parts) == 1 else bytearray().join(parts), np.uint8).reshape(flat.shape)
     if width == 1:
         flat[:] = plain
     else:
-        loops.call(_interleave, flat, tuple(plain.reshape(width, -1)))
-    return target
+        loops.call(_interleave, flat, plain, (0,) * width)
+    return True
 
 
-def _interleave(out: Any, planes: tuple[Any, ...]) -> None:
-    for n in range(len(planes[0])):
-        for plane in range(len(planes)):
-            out[len(planes) * n + plane] = planes[plane][n]
+def _interleave(out: Any, plain: Any, planes: tuple[int, ...]) -> None:
+    """A shuffled chunk holds the first bytes of all its values, then the second bytes, and so on.
+
+    The length of `planes` is known when this is compiled.
+    """
+    count = np.uint64(out.shape[1] // len(planes))
+    for chunk in range(len(out)):
+        source, target = plain[chunk], out[chunk]
+        for n in range(count):
+            for plane in range(np.uint64(len(planes))):
+                target[np.uint64(len(planes)) * n + plane] = source[plane * count + n]

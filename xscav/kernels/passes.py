@@ -11,8 +11,8 @@ from xscav.kernels import loops
 from xscav.kernels.loops import Array
 
 _LANES = 256  # values at a time, whose running results stay in the first-level cache
-_SLAB = 2048  # cells at a time, likewise
-_AT_ONCE = 6  # arrays that are read side by side
+_SLAB = 4096  # cells at a time, whose sums stay in the second-level cache
+_AT_ONCE = 12  # arrays that are read side by side
 _TRACE = 1e-33  # of each species's volume, so that empty air is not 0 / 0
 LEAST_SCAN = 2**15  # values; fewer are not worth compiled code
 
@@ -21,17 +21,23 @@ def _row(values: Array, shape: tuple[int, ...], kind: Any) -> Array:
     return loops.read_only(values if values.shape == shape else np.broadcast_to(values, shape), kind).reshape(-1)
 
 
-def scaled_with_range(values: Array, scale: float) -> tuple[Array, float, float]:
-    """(the values times the scale, the least of them, the greatest). Both are NaN if all the values are."""
+def _padded(rows: list[Array]) -> tuple[Array, ...]:
+    """The first `_AT_ONCE`, repeated if they are fewer, so that one compilation serves all."""
+    return tuple(itertools.islice(itertools.cycle(rows), _AT_ONCE))
+
+
+def scaled_with_range(values: Array, scale: float, *, overwrite: bool = False) -> tuple[Array, float, float]:
+    """(contiguous values times the scale, the least of them, the greatest). Both are NaN if all the values are."""
     kind, row = values.dtype, _row(values, values.shape, values.dtype)
     least, most = np.full(_LANES, np.inf, kind), np.full(_LANES, -np.inf, kind)
-    out = np.empty(0 if scale == 1 else len(row), kind)
-    loops.call(_scan, row, np.array([scale], kind), out, least, most)
+    out = values if scale == 1 or overwrite else np.empty(values.shape, kind)
+    target = np.empty(0, kind) if scale == 1 else out.reshape(-1)
+    loops.call(_scan, row, np.array([scale], kind), target, overwrite, least, most)
     low, high = float(least.min()), float(most.max())
-    return (values if scale == 1 else out.reshape(values.shape)), *((low, high) if low <= high else (np.nan, np.nan))
+    return out, *((low, high) if low <= high else (np.nan, np.nan))
 
 
-def _scan(values: Any, scale: Any, out: Any, least: Any, most: Any) -> None:
+def _scan(values: Any, scale: Any, out: Any, overwrite: bool, least: Any, most: Any) -> None:
     factor = scale[0]
     for first in range(0, len(values), _LANES):
         run = values[first : first + _LANES]
@@ -39,8 +45,12 @@ def _scan(values: Any, scale: Any, out: Any, least: Any, most: Any) -> None:
             least[n] = run[n] if run[n] < least[n] else least[n]
             most[n] = run[n] if run[n] > most[n] else most[n]
         target = out[first : first + _LANES]
-        for n in range(len(target)):
-            target[n] = factor * run[n]
+        if overwrite:  # the compiler does not vectorise between arrays that overlap
+            for n in range(len(target)):
+                target[n] *= factor
+        else:
+            for n in range(len(target)):
+                target[n] = factor * run[n]
 
 
 class ColumnSum(NamedTuple):
@@ -73,47 +83,58 @@ class ColumnSum(NamedTuple):
         levels = np.arange(shape[self.axis])[:: 1 if upward.item() else -1].copy()
         weights, masses = ([_row(each, shape, kind) for each in arrays] for arrays in (weights, masses))
         for m, w in itertools.product(range(0, len(masses), _AT_ONCE), range(0, len(weights), _AT_ONCE)):
-            padded = (tuple((own * _AT_ONCE)[:_AT_ONCE]) for own in (masses[m:], weights[w:]))  # one compilation
-            loops.call(_add_levels, out, m, w, levels, *padded)
+            loops.call(_add_levels, out, m, w, levels, _padded(masses[m:]), _padded(weights[w:]))
         return out.reshape(*out.shape[:2], *before, *after)
 
 
 def _add_levels(out: Any, first_mass: int, first_weight: int, levels: Any, masses: Any, weights: Any) -> None:
-    count, cells = out.shape[2:]
+    """Four levels at a time, so that the sums are fetched a quarter as often. They are still added in order."""
+    (count, cells), fours = out.shape[2:], len(levels) // 4 * 4
     for outer in range(count):
         for start in range(0, cells, _SLAB):
-            stop = min(start + _SLAB, cells)
-            for level in levels:
-                row = (outer * len(levels) + level) * cells
+            level = 0
+            while level < len(levels):
+                at = (outer * len(levels) + levels[level]) * cells + start
+                up = (levels[1] - levels[0]) * cells if level < fours else 0
                 for m in range(min(len(masses), len(out) - first_mass)):
-                    mass = masses[m][row + start : row + stop]
+                    own = masses[m]
+                    m0, m1, m2, m3 = own[at:], own[at + up :], own[at + 2 * up :], own[at + 3 * up :]
                     for w in range(min(len(weights), out.shape[1] - first_weight)):
-                        weight = weights[w][row + start : row + stop]
-                        total = out[first_mass + m, first_weight + w, outer, start:stop]
-                        for n in range(len(total)):
-                            total[n] += weight[n] * mass[n]
+                        own, total = weights[w], out[first_mass + m, first_weight + w, outer, start : start + _SLAB]
+                        w0, w1, w2, w3 = own[at:], own[at + up :], own[at + 2 * up :], own[at + 3 * up :]
+                        for n in range(len(total) if up else 0):
+                            total[n] = total[n] + w0[n] * m0[n] + w1[n] * m1[n] + w2[n] * m2[n] + w3[n] * m3[n]
+                        for n in range(0 if up else len(total)):
+                            total[n] += w0[n] * m0[n]
+                level += 4 if up else 1
 
 
 def mixed(densities: Sequence[float], kappas: Sequence[float], *masses: Array) -> Array:
     """The volume, density and kappa of particles that hold these species, along a new first axis."""
     shape, kind = np.broadcast_shapes(*(each.shape for each in masses)), np.result_type(*masses)
     properties = np.array([np.ones(len(masses)), densities, kappas])
-    out = np.empty((3, math.prod(shape)), kind)
-    out[:] = _TRACE * properties.sum(axis=1, keepdims=True)
+    out, trace = np.empty((3, math.prod(shape)), kind), (_TRACE * properties.sum(axis=1)).astype(kind)
     rows, weights = [_row(each, shape, kind) for each in masses], np.ascontiguousarray((properties / densities).T, kind)
-    spare = -len(rows) % 4  # four species to a pass, so that the sums are fetched a quarter as often
-    rows, weights = rows + rows[:1] * spare, np.concatenate([weights, np.zeros((spare, 3), kind)])
-    for first in range(0, len(rows), 4):
-        loops.call(_add_species, out, weights[first : first + 4], tuple(rows[first : first + 4]))
-    out[1:] /= out[0]  # both means are by volume
+    weights = np.concatenate([weights, np.zeros((-len(rows) % 4, 3), kind)])
+    for first in range(0, len(rows), _AT_ONCE):
+        ends = (first == 0, first + _AT_ONCE >= len(rows))
+        loops.call(_add_species, out, trace, *ends, weights[first : first + _AT_ONCE], _padded(rows[first:]))
     return out.reshape(3, *shape)
 
 
-def _add_species(out: Any, weights: Any, masses: Any) -> None:
+def _add_species(out: Any, trace: Any, is_first: bool, is_last: bool, weights: Any, masses: Any) -> None:
     for first in range(0, out.shape[1], _SLAB):
-        a, b, c, d = masses[0][first:], masses[1][first:], masses[2][first:], masses[3][first:]
-        for part in range(3):
+        for part in range(3 if is_first else 0):
+            out[part, first : first + _SLAB] = trace[part]
+        for m in range(0, len(weights), 4):  # so that the sums are fetched a quarter as often
+            a, b, c, d = masses[m][first:], masses[m + 1][first:], masses[m + 2][first:], masses[m + 3][first:]
+            for part in range(3):
+                total = out[part, first : first + _SLAB]
+                by_a, by_b, by_c, by_d = weights[m : m + 4, part]
+                for n in range(len(total)):
+                    total[n] += by_a * a[n] + by_b * b[n] + by_c * c[n] + by_d * d[n]
+        volume = out[0, first : first + _SLAB]
+        for part in range(1, 3 if is_last else 1):  # both means are by volume
             total = out[part, first : first + _SLAB]
-            by_a, by_b, by_c, by_d = weights[0, part], weights[1, part], weights[2, part], weights[3, part]
             for n in range(len(total)):
-                total[n] += by_a * a[n] + by_b * b[n] + by_c * c[n] + by_d * d[n]
+                total[n] /= volume[n]

@@ -16,7 +16,7 @@ from xscav.physics.constants import MICROMETRE
 
 SLAB = 2**18  # cells at a time: temporaries stay small, and threads seldom wait for the GIL between kernels
 _FAR = 100.0  # ln d beyond any mode
-_LEAST_WIDTHS = (0.4,)  # of the modes that each lattice of sizes resolves
+_LEAST_WIDTH = 0.4  # of the modes that the lattice of sizes resolves
 _LATTICE_REACH = 40.0  # ln d in um
 _CLEAR = 4.5  # widths from a mode's median, beyond which a bend in the value does not matter
 _TAIL = 4.0  # widths from a mode's median, beyond which a panel needs few nodes
@@ -103,10 +103,10 @@ class SizeResolved:
     ) -> None:
         """Add `share` times the value to out[:, :, places]. `rows` picks those places from sizes that vary."""
         if self.on_lattice and sizes.width is not None and sizes.diameter.ndim > 1 and out.shape[1] == 1:
-            picked = sizes.at_cells(rows)
-            left = self._add_on_lattices(out, places, share, picked, cells, constants)
+            picked = sizes._replace(density=None).at_cells(rows)
+            left = self._add_on_lattice(out, places, share, picked, cells, constants)
             if len(left):
-                rest = (share[left], picked, _taken(cells, left), constants, left)
+                rest = (share[left], sizes, _taken(cells, left), constants, places[left])
                 self._add_by_nodes(out, places[left], *rest)
         elif self.smooth_below and sizes.width is not None and sizes.diameter.ndim > 1:
             picked = sizes.at_cells(rows)
@@ -117,29 +117,27 @@ class SizeResolved:
         else:
             self._add_by_nodes(out, places, share, sizes, cells, constants, rows)
 
-    def _add_on_lattices(
+    def _add_on_lattice(
         self, out: Array, places: Array, share: Array, modes: Sizes, cells: Any, constants: Any
     ) -> Array:
         """Modes that differ by cell, summed over sizes that do not, so that the size terms are worked out once.
 
         It gives back the cells whose modes are too narrow for that, or missing.
         """
-        width = np.broadcast_to(np.reshape(modes.width, -1), places.shape)
-        centre = np.log(modes.diameter[0] / MICROMETRE)
-        left = np.ones(len(places), bool)
-        for least in _LEAST_WIDTHS:
-            if not (taken := left & (width >= least) & np.isfinite(centre)).any():
-                continue
-            left, own = left & ~taken, slice(None) if taken.all() else np.flatnonzero(taken)
-            logs, weights = _lattice(self.breaks, least)
-            reach = lognormal.REACH * width[own]
-            near = (logs >= (centre[own] - reach).min()) & (logs <= (centre[own] + reach).max())
-            diameter = np.clip(MICROMETRE * np.exp(logs[near]), *self.limits)
-            nodes = (logs[near], weights[near], self.size_terms(diameter, np.ones_like(diameter), constants))
-            rows = (centre[own][None], 1 / width[own][None])
-            loops.accumulate(_on_lattice(self.value, self.log_value), out, places=places[own], share=share[own],
-                nodes=nodes, rows=rows, cells=_taken(cells, own), constants=constants, dtype=out.dtype)  # fmt: skip
-        return np.flatnonzero(left)
+        width, centre = np.reshape(modes.width, -1), np.log(modes.diameter[0] / MICROMETRE)
+        taken = np.isfinite(centre) & (width >= _LEAST_WIDTH)
+        own, left = slice(None) if taken.all() else np.flatnonzero(taken), np.flatnonzero(~taken)
+        if len(left) == len(places):
+            return left
+        centre, width = centre[own], width[own] if len(width) > 1 else width
+        (logs, weights), reach = _lattice(self.breaks), lognormal.REACH * width
+        near = (logs >= (centre - reach).min()) & (logs <= (centre + reach).max())
+        diameter = np.clip(MICROMETRE * np.exp(logs[near]), *self.limits)
+        nodes = (logs[near], weights[near], self.size_terms(diameter, np.ones_like(diameter), constants))
+        rows = (centre[None], np.broadcast_to(1 / width, centre.shape)[None])
+        loops.accumulate(_on_lattice(self.value, self.log_value), out, places=places[own], share=share[own],
+            nodes=nodes, rows=rows, cells=_taken(cells, own), constants=constants, dtype=out.dtype)  # fmt: skip
+        return left
 
     def _add_by_nodes(
         self, out: Array, places: Array, share: Array, sizes: Sizes, cells: Any, constants: Any, rows: slice | Array
@@ -204,11 +202,11 @@ def panels(breaks: tuple[float, ...], nodes: int | tuple[int, ...]) -> tuple[Arr
 
 
 @functools.cache
-def _lattice(breaks: tuple[float, ...], least_width: float) -> tuple[Array, Array]:
+def _lattice(breaks: tuple[float, ...]) -> tuple[Array, Array]:
     """(ln d in um, weights): Gauss-Legendre rules that end at the breaks, and are closer where Λ rises above one."""
     ends = np.array([-_LATTICE_REACH, *np.log(np.array(sorted(breaks)) / MICROMETRE), _LATTICE_REACH])
-    ends = np.union1d(ends, np.minimum(ends[:-1] + 2.5 * least_width, ends[1:]))
-    pieces = (np.linspace(a, b, int(np.ceil((b - a) / (4.5 * least_width))) + 1) for a, b in itertools.pairwise(ends))
+    ends = np.union1d(ends, np.minimum(ends[:-1] + 2.5 * _LEAST_WIDTH, ends[1:]))
+    pieces = (np.linspace(a, b, int(np.ceil((b - a) / (4.5 * _LEAST_WIDTH))) + 1) for a, b in itertools.pairwise(ends))
     edges = np.unique(np.concatenate(list(pieces)))
     (abscissa, weight), half = _gauss_legendre(8), np.diff(edges)[:, None] / 2
     return (edges[:-1, None] + half * (1 + abscissa)).ravel(), (half * weight).ravel()

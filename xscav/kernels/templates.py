@@ -17,7 +17,7 @@ from xscav.kernels.vector_math import where
 
 formula: Any = None
 BLOCK = 1024  # cells at a time, so that their inputs stay in the first-level cache from one size to the next
-_RUN = 256  # cells that are skipped together
+_RUN = 2048  # cells that are skipped together; shorter runs take longer to start than they save
 
 
 def _map_leaves(tree: Any, leaf_type: Callable[[Any], Any], leaf_code: Callable[..., Any]) -> Any:
@@ -138,17 +138,13 @@ def _one_cell(run: Any, i: int, scratch: Any, first: int, node: Any, row: Any, c
     add(scratch, i, values, weight)
 
 
-@numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
-def _one_result(run: Any, i: int, scratch: Any, first: int, cells: Any, constants: Any) -> None:
-    put(scratch, i, run(*(at(cells, first + i) + constants)))
-
-
 def evaluate(out: Any, scratch: Any, cells: Any, constants: Any) -> None:
     """out[n, cell] = formula(*cells, *constants)[n]"""
     outputs, length = out.shape
     for first in range(0, length, BLOCK):
         count = min(BLOCK, length - first)
-        sweep(_one_result, formula, count, (scratch, first, cells, constants))
+        for i in range(count):
+            put(scratch, i, formula(*(at(cells, first + i) + constants)))
         for n in range(outputs):
             for i in range(count):
                 copy_row(out, n * length + first, scratch, n, i)

@@ -72,7 +72,7 @@ class CmaqCloud:
     def sinks(self, aerosol: Bin) -> list[Sink]:
         if aerosol.size in _AITKEN:
             self.inputs.assume("the Aitken mode has no wet deposition of its own: what CMAQ's droplets catch becomes J")
-            return [Sink("large_scale", aerosol.concentration, self.thickness * 0, releases=False)]
+            return [Sink("large_scale", aerosol.concentration, self._nothing, releases=False)]
         mass = lazy.add_up([each for each in (aerosol.concentration, aerosol.cloud_borne) if each is not None])
         ends = self._both_ends(mass)
         dims = (_PART, *(dim for dim in lazy.merged_dims(self.resolved, mass) if dim != _PART))
@@ -83,6 +83,10 @@ class CmaqCloud:
             loss = self.inputs.vertical.in_column(_convective_loss, self.thickness, *ends, *weather)
             sinks.append(Sink("convective", mass, rate, loss, releases=False))
         return sinks
+
+    @functools.cached_property
+    def _nothing(self) -> xr.Variable:
+        return lazy.apply(functools.partial(np.multiply, 0), self.thickness)
 
     @functools.cached_property
     def _in_storms(self) -> tuple[xr.Variable, list[xr.Variable]]:
@@ -158,11 +162,13 @@ def _any_storm(*exposed: Any) -> Any:
 def _convective_loss(
     thickness: Any, before: Any, after: Any, air_before: Any, air_after: Any, stormy: Any, *state: Any
 ) -> Any:
-    loss, wet = np.zeros_like(after), stormy[0]
-    if not wet.any():
-        return loss
+    if not (wet := stormy[0]).any():
+        return np.broadcast_to(after.dtype.type(0), after.shape)
+    loss = np.zeros((len(after), np.count_nonzero(wet)), after.dtype)
     ratios = before[:, wet] / air_before[:, wet], after[:, wet] / air_after[:, wet]
     for part, share in enumerate(_middles(_CONVECTIVE_PARTS)):
         cloud = Storm(*(each[:, wet] for each in state[3 * part : 3 * part + 3]))
-        loss[:, wet] += cmaq_convective.flux(_geometric(*ratios, share), cloud)
-    return loss / (_CONVECTIVE_PARTS * thickness)
+        loss += cmaq_convective.flux(_geometric(*ratios, share), cloud)
+    out = np.zeros_like(after)
+    out[:, wet] = loss / (_CONVECTIVE_PARTS * thickness[:, wet])
+    return out
