@@ -1,8 +1,9 @@
 # `make run` and `make test` each set up .venv first. They need Python 3.11 or newer.
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4
 
-.PHONY: run test lint bench figures reference notebooks
+.PHONY: run test test-slow lint bench figures reference notebooks
 
 .venv/.run: pyproject.toml
 	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "xscav needs Python 3.11 or newer: make PYTHON=...")'
@@ -19,7 +20,10 @@ run: .venv/.run
 	$(BIN)/xscav run recipes/host.toml --overwrite
 
 test: .venv/.dev
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4
+	$(PYTEST) -m "not slow"
+
+test-slow: .venv/.dev
+	$(PYTEST) -m slow
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

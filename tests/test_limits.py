@@ -78,6 +78,7 @@ def refuse_all():
         assert len(str(caught.value)) < 700, str(caught.value)
 
 
+@pytest.mark.slow
 def test_absurd_input_is_refused_under_a_cap(tmp_path):
     done = subprocess.run([sys.executable, __file__], cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, (done.stdout.split()[-1:], done.stderr[-1500:])

@@ -22,6 +22,7 @@ SLURM = {
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
+@pytest.mark.slow
 def test_the_code_blocks_run(page, tmp_path, request):
     (tmp_path / "bin").mkdir()
     for name, script in SLURM.items():

@@ -90,6 +90,7 @@ def test_links_lead_somewhere(path):
 
 
 @pytest.mark.parametrize("user_cache", [True, False], ids=["cached_for_the_user", "nowhere_to_cache"])
+@pytest.mark.slow
 def test_an_install_that_cannot_be_written_to(tmp_path, user_cache):
     """Files stand where the cache folders would go, since permissions do not hold root back."""
     shutil.copytree(ROOT / "xscav", tmp_path / "xscav", ignore=shutil.ignore_patterns("__pycache__"))

@@ -31,6 +31,7 @@ def test_dry_schemes_against_measurements(shared):
 
 
 @pytest.mark.parametrize("cloud", ["continental", "maritime"])
+@pytest.mark.slow
 def test_an_offline_budget_comes_within_a_quarter_of_the_ridges_own(cloud):
     budgets, case = script("budgets.py"), xscav.ridge(cloud)
     causes = budgets.causes(case)

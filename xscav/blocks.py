@@ -77,12 +77,25 @@ class Readers(NamedTuple):
     layers: Sequence[Loads]
     axes: Sequence[int]
 
-    def at(self, place: tuple[int, ...]) -> list[Any]:
-        found = []
-        for layer in self.layers:
-            indices = (place[axis] for axis in self.axes)
-            found.append(layer.reader(tuple(next(indices) if count > 1 else 0 for count in layer.counts)))
-        return found
+
+@dataclass(frozen=True, eq=False)
+class _ReadersAt:
+    """Made when they are needed, since dask asks for each task several times."""
+
+    readers: Readers
+    place: tuple[int, ...]
+
+    def __iter__(self) -> Iterator[Any]:
+        for layer in self.readers.layers:
+            indices = (self.place[axis] for axis in self.readers.axes)
+            yield layer.reader(tuple(next(indices) if count > 1 else 0 for count in layer.counts))
+
+    def __dask_tokenize__(self) -> Any:
+        return [layer.name for layer in self.readers.layers], self.place
+
+    def __reduce__(self) -> Any:
+        """A worker is told of no other files than this chunk's."""
+        return list, (list(self),)
 
 
 class Tasks(_Layer):
@@ -97,7 +110,7 @@ class Tasks(_Layer):
 
         def argument(link: Any) -> Any:
             if not isinstance(link, Link):
-                return link.at(place) if isinstance(link, Readers) else link
+                return _ReadersAt(link, place) if isinstance(link, Readers) else link
             chunk = (last and min(max(place[axis] + shift, 0), last) for axis, shift, last in link.axes)
             return TaskRef((link.name, *chunk))
 

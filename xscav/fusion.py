@@ -1,13 +1,16 @@
 """Join the many steps of a budget into a few tasks for each chunk, however many species there are.
 
 A step joins the task of its consumers if it has their chunks. Steps that the same tasks need share a task of their own.
-What any other kind of layer needs is left as it is, so nothing is computed twice and no key changes its meaning.
+What any other kind of layer needs is left as it is, so no key changes its meaning. Nothing is computed twice, but for
+the few chunks from which a sample is taken.
 """
 
 import functools
 import operator
+import pickle
+import uuid
 from collections import Counter, defaultdict
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -22,15 +25,30 @@ class _Slot(NamedTuple):
     number: int
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, eq=False)
 class _Program:
     """Steps are (the slot to fill, a function, its arguments, the slots that are then done with)."""
 
+    name: str
     steps: list[tuple[int, Any, list[Any], list[int]]]
     results: list[int]
     single: bool
 
-    def __call__(self, loads: Sequence[Any], *given: Any) -> Any:
+    def __dask_tokenize__(self) -> str:
+        return self.name
+
+    def __reduce__(self) -> Any:
+        """A cluster pickles it with the task of each chunk, which would take a tenth as long as the task."""
+        return _unpickled, self._pickled
+
+    @functools.cached_property
+    def _pickled(self) -> tuple[str, bytes]:
+        """With a mark of its own, as steps remember the warnings that they have given."""
+        import cloudpickle
+
+        return uuid.uuid4().hex, cloudpickle.dumps((self.name, self.steps, self.results, self.single))
+
+    def __call__(self, loads: Iterable[Any], *given: Any) -> Any:
         slots = {-1 - n: each for n, each in enumerate((*loads, *given))}
         for slot, function, arguments, spent in self.steps:
             first = arguments[0].number if type(function) is Step and type(arguments[0]) is _Slot else None
@@ -39,6 +57,13 @@ class _Program:
             for each in spent:
                 del slots[each]
         return slots[self.results[0]] if self.single else {n: slots[each] for n, each in enumerate(self.results)}
+
+
+@functools.lru_cache(maxsize=16)
+def _unpickled(mark: str, pickled: bytes) -> _Program:
+    program = _Program(*pickle.loads(pickled))
+    vars(program)["_pickled"] = mark, pickled
+    return program
 
 
 @dataclass(eq=False)
@@ -129,11 +154,16 @@ def _layer(group: _Group, ours: Mapping[str, Any], groups: Mapping[str, _Group])
     for slot in last_use.keys() - results:
         last_use[slot][3].append(slot)
     readers = blocks.Readers([ours[name] for name in loads], axes)
-    return Tasks(group.name, _Program(steps, results, group.is_array), group.counts, [readers, *given])
+    return Tasks(group.name, _Program(group.name, steps, results, group.is_array), group.counts, [readers, *given])
 
 
 def _is_joined(layer: Any) -> bool:
     return isinstance(layer, Tasks) and isinstance(layer.function, _Program)
+
+
+def _is_sample(name: str, layers: Mapping[str, Any], needs: Mapping[str, Any]) -> bool:
+    """Whether it takes values from few of its source's chunks."""
+    return name.startswith("getitem-") and all(4 * len(layers[name]) <= len(layers[each]) for each in needs[name])
 
 
 def _selection(name: str, tasks: Any, source: Any) -> Loads | None:
@@ -172,7 +202,10 @@ def fused(arrays: Sequence[Any], most_bytes: float) -> list[Any]:
             own[name] = _selection(name, own[name], own[source]) or own[name]
     foreign = [name for name, layer in own.items() if not isinstance(layer, Tasks | Loads) or _is_joined(layer)]
     left = set(_upstream_first(foreign, needs.__getitem__))
-    ours: dict[str, Any] = {name: layer for name, layer in own.items() if name not in left}
+    samples = {name for name in foreign if _is_sample(name, layers, needs)}
+    whole = [*foreign, *(name for name in left if len(layers[name]) == 1)]  # a verdict is reached once
+    apart = set(_upstream_first(whole, lambda name: () if name in samples else needs[name]))
+    ours: dict[str, Any] = {name: layer for name, layer in own.items() if name not in apart}
     read = sum(layer.most_bytes for layer in ours.values() if isinstance(layer, Loads))
     if read > most_bytes or not (sinks := [name for name in dict.fromkeys(sinks) if name in ours]):
         return list(arrays)

@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 from click.testing import CliRunner
 
@@ -17,3 +18,18 @@ def xscav_command(tmp_path, monkeypatch):
 
     run("examples")
     return run
+
+
+@pytest.fixture
+def parts_saved(monkeypatch):
+    """The parts that a run tries to keep. Ctrl-C comes at the third."""
+    save, tried = np.savez, []
+
+    def stop_at_the_third(file, **arrays):
+        tried.append(file)
+        if len(tried) == 3:
+            raise KeyboardInterrupt
+        save(file, **arrays)
+
+    monkeypatch.setattr(np, "savez", stop_at_the_third)
+    return tried

@@ -13,6 +13,7 @@ import xscav
 from xscav.files import writing
 from xscav.schemes import below_cloud
 
+pytestmark = pytest.mark.slow
 SAMPLE = "sample_data/winter_storm.nc"
 
 
@@ -62,7 +63,7 @@ def test_repeated_writes_do_not_stall(xscav_command, cluster, monkeypatch, name)
 
 def test_a_large_job_starts_processes_by_itself(xscav_command, monkeypatch):
     arguments, started = ("budget", SAMPLE, "--species", "dust", "-o"), []
-    monkeypatch.setattr("dask.system.CPU_COUNT", 4)
+    monkeypatch.setattr("dask.system.CPU_COUNT", 2)
     monkeypatch.setattr("xscav.lazy.memory_limit", lambda: 16e9)
     monkeypatch.setattr(
         "distributed.LocalCluster", lambda **how: started.append(how) or LocalCluster(**how | {"n_workers": 1})
@@ -72,7 +73,7 @@ def test_a_large_job_starts_processes_by_itself(xscav_command, monkeypatch):
     xscav_command(*arguments, "told.csv", "--scheduler", "threads")
     assert not started
     xscav_command(*arguments, "large.csv")
-    assert [how["n_workers"] for how in started] == [4]
+    assert [how["n_workers"] for how in started] == [2]
     assert Path("large.csv").read_text() == Path("small.csv").read_text()
 
 

@@ -11,7 +11,6 @@ from builders import rows
 
 import xscav
 from xscav.files import writing
-from xscav.recipe import resume
 from xscav.schemes import below_cloud, dry, in_cloud
 
 SAMPLE = "sample_data/winter_storm.nc"
@@ -80,6 +79,7 @@ def test_a_budget_in_every_format(xscav_command):
 
 
 @pytest.mark.parametrize("recipe", ["sample", "compare_schemes", "ridge"])
+@pytest.mark.slow
 def test_the_recipes_that_need_no_files(xscav_command, recipe):
     text = Path(f"recipes/{recipe}.toml").read_text()
     if recipe == "ridge":
@@ -102,6 +102,7 @@ def test_the_recipes_that_need_no_files(xscav_command, recipe):
     ],
 )
 @pytest.mark.filterwarnings("ignore:.*SOAGC")
+@pytest.mark.slow
 def test_the_model_recipes_on_real_files(xscav_command, shared, recipe, patterns, shortest, longest):
     for path in (path for pattern in patterns for path in (shared / "model_output").glob(pattern)):
         shutil.copyfile(path, Path("recipes", path.name))
@@ -240,6 +241,7 @@ def run_limited(setup, output):
 
 
 @pytest.mark.parametrize("output", ["old.nc", "old.csv"])
+@pytest.mark.slow
 def test_a_full_disk_keeps_the_old_file(xscav_command, output):
     Path(output).write_text("old")
     done = run_limited(
@@ -252,6 +254,7 @@ def test_a_full_disk_keeps_the_old_file(xscav_command, output):
 
 
 @pytest.mark.parametrize("kill", ["SIGTERM", "SIGKILL"])
+@pytest.mark.slow
 def test_a_kill_keeps_the_old_file(xscav_command, kill):
     Path("old.nc").write_text("old")
     assert run_limited(f"w._move_into_place = lambda *_: os.kill(os.getpid(), signal.{kill})", "old.nc").returncode != 0
@@ -272,18 +275,9 @@ def test_a_large_result_is_written_a_part_at_a_time(xscav_command, monkeypatch):
 
 
 @pytest.mark.parametrize("change", [None, "recipe", "input"])
-def test_an_interrupted_budget_resumes_only_if_nothing_changed(xscav_command, monkeypatch, change):
+def test_an_interrupted_budget_resumes_only_if_nothing_changed(xscav_command, parts_saved, change):
     text = RECIPE.replace("[budget]", "chunks = { time = 3 }\n[budget]\nfreq = '6h'").replace("out.csv", "out.nc")
     Path("r.toml").write_text(text)
-    save, saved = np.savez, []
-
-    def stop_at_the_third(file, **arrays):
-        saved.append(file)
-        if len(saved) == 3:
-            raise KeyboardInterrupt
-        save(file, **arrays)
-
-    monkeypatch.setattr(resume.np, "savez", stop_at_the_third)
     xscav_command("run", "r.toml", status=1)
     assert not Path("out.nc").exists()
     if change == "recipe":
@@ -291,7 +285,7 @@ def test_an_interrupted_budget_resumes_only_if_nothing_changed(xscav_command, mo
     elif change == "input":
         Path(SAMPLE).touch()
     assert ("starts afresh" if change else "Resuming: 2 of 4") in xscav_command("run", "r.toml")
-    assert len(saved) == (7 if change else 5)
+    assert len(parts_saved) == (7 if change else 5)
     assert not Path("out.nc.resume").exists()
     with xr.open_dataset("out.nc") as found:
         np.testing.assert_allclose(found.total, xscav.sample_dataset().scav.budget("dust", freq="6h").total, rtol=1e-6)

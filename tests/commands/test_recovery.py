@@ -15,7 +15,6 @@ import xarray as xr
 import xscav
 from xscav import InputError
 from xscav.files import writing
-from xscav.recipe import resume
 
 SAMPLE = "sample_data/winter_storm.nc"
 TWO_TASKS = (
@@ -118,17 +117,8 @@ def test_a_tilde_is_the_home(xscav_command, monkeypatch, tmp_path):
 
 
 @pytest.mark.parametrize("damage", [None, "cut", "flipped", "no state", "bad state"])
-def test_a_recipe_of_two_tasks_resumes_with_the_same_command(xscav_command, monkeypatch, damage):
+def test_a_recipe_of_two_tasks_resumes_with_the_same_command(xscav_command, parts_saved, damage):
     Path("r.toml").write_text(TWO_TASKS)
-    save, calls = np.savez, []
-
-    def stop_at_the_third(file, **arrays):
-        calls.append(file)
-        if len(calls) == 3:
-            raise KeyboardInterrupt
-        save(file, **arrays)
-
-    monkeypatch.setattr(resume.np, "savez", stop_at_the_third)
     xscav_command("run", "r.toml", status=1)
     written, part, state = Path("vd.nc").stat(), Path("b.nc.resume/periods_0_to_0.npz"), Path("b.nc.resume/state.json")
     if damage in ("cut", "flipped"):
@@ -138,13 +128,14 @@ def test_a_recipe_of_two_tasks_resumes_with_the_same_command(xscav_command, monk
     elif damage:
         state.unlink() if damage == "no state" else state.write_bytes(b"\xff\0")
     assert "Resuming: vd.nc was finished" in xscav_command("run", "r.toml")
-    assert len(calls) == {None: 5, "cut": 6, "flipped": 6}.get(damage, 7)
+    assert len(parts_saved) == {None: 5, "cut": 6, "flipped": 6}.get(damage, 7)
     assert Path("vd.nc").stat().st_mtime_ns == written.st_mtime_ns and not list(Path().glob("*.resume"))
     expected = xscav.sample_dataset().scav.budget("dust", freq="6h")
     np.testing.assert_allclose(xr.load_dataset("b.nc").dry, expected.dry, rtol=1e-6)
     assert "exists" in xscav_command("run", "r.toml", status=1)
 
 
+@pytest.mark.slow
 def test_a_damaged_compile_cache_is_made_afresh(tmp_path):
     code = "import xarray, xscav; print(xarray.Dataset().scav.wet_lambda('1 um', rain='1 mm/h').item())"
 
@@ -162,6 +153,7 @@ def test_a_damaged_compile_cache_is_made_afresh(tmp_path):
 
 
 @pytest.mark.parametrize("how", [[], ["--workers", "2"]])
+@pytest.mark.slow
 def test_ctrl_c_ends_quietly(xscav_command, how):
     Path("r.toml").write_text(TWO_TASKS.replace("time = 3", "time = 1, lat = 2").replace("'dust'", "'*'"))
     command = [Path(sys.executable).with_name("xscav"), "run", "r.toml", *how]

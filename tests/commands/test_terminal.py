@@ -77,6 +77,7 @@ def test_no_number_is_folded_at_80_columns(xscav_command, monkeypatch):
 
 
 @pytest.mark.parametrize("how", [[], ["--workers", "1"]])
+@pytest.mark.slow
 def test_one_bar_spans_the_run(xscav_command, how):
     text = f"format = 1\n[input]\nfiles = '{SAMPLE}'\nchunks = {{ time = 2 }}\n[dry_vd]\noutput = 'a.nc'\n"
     Path("r.toml").write_text(text + "[budget]\nfreq = '6h'\noutput = 'b.nc'")
@@ -94,6 +95,7 @@ def test_one_bar_spans_the_run(xscav_command, how):
     assert run.returncode == 0 and shares == sorted(shares) and shares[-1] == 100 and len(set(shares)) > 3
 
 
+@pytest.mark.slow
 def test_help_is_whole_and_its_examples_run(xscav_command):
     assert "..." not in xscav_command("--help").split("Commands:")[1]
     Path("run.nc").symlink_to(SAMPLE)

@@ -271,6 +271,7 @@ def test_a_file_that_changed_is_read_afresh_while_its_old_self_is_open(tmp_path)
     close(mm_per_hour(xscav.open_model(path)), [2, 2, 2])
 
 
+@pytest.mark.slow
 def test_on_a_cluster_of_processes(run):
     distributed = pytest.importorskip("distributed")
     whole, paths = run
@@ -369,6 +370,7 @@ def test_bad_arguments(tmp_path):
 
 
 @pytest.mark.parametrize(("seed", "steps", "workers"), [(0, 200, 0), (1, 80, 2)])
+@pytest.mark.slow
 def test_opening_dropping_and_computing_in_any_order(shared, seed, steps, workers):
     path = shared / "user_files/era5/new_12hourly/data_stream-oper_stepType-accum.nc"
     command = [sys.executable, Path(__file__).with_name("stress.py"), path, *map(str, (seed, steps, workers))]

@@ -11,6 +11,7 @@ from physics.cloud.cases import CLOUDS, closure, deposited, figure_10, in_cloud_
 from xscav.errors import InputError, UnitsError
 from xscav.studies.ridge import flow, ridge
 
+pytestmark = pytest.mark.slow
 COARSE = {"refinement": 0.5}
 NO_OXIDANT = {"h2o2": False, "o3": False}
 VARIANTS = [

@@ -11,6 +11,7 @@ from xscav.errors import InputError, RangeWarning, UnitsError
 from xscav.studies.ridge import hydrostatic as model
 from xscav.studies.ridge import mesh, ridge, setting
 
+pytestmark = pytest.mark.slow
 COARSE, PAPER = {"refinement": 0.5}, {"grid": "paper"}
 GRIDS = pytest.mark.parametrize("grid", [COARSE, PAPER], ids=["coarse", "paper"])
 SIGNED = {"updraft", "supersaturation", "momentum_flux", "surface_drag", "ph"}

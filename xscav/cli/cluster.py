@@ -16,9 +16,11 @@ from xscav.cli.runtime import tell
 from xscav.errors import InputError
 
 BYTES_FOR_A_PROCESS = 3e9  # read, and so several times the seconds that it takes to start one
-_LEAST_PROCESSES, _MOST_PROCESSES = 4, 16  # fewer do not make up for their scheduler: see docs/performance.md
+_MOST_PROCESSES = 16
 # dask has its workers hand every array back to the system, and fetching them again doubles a budget's time.
 _ALLOCATOR = {"MALLOC_TRIM_THRESHOLD_": 2**30, "MALLOC_MMAP_THRESHOLD_": 2**25}
+# These feed the dashboard, which the command's own cluster lacks.
+_UNWATCHED = {"distributed.worker.profile.enabled": False, "distributed.admin.system-monitor.interval": "5s"}
 
 
 @contextlib.contextmanager
@@ -32,7 +34,7 @@ def where_it_suits(results: Sequence[xr.Dataset]) -> Iterator[None]:
     cores = dask.config.get("num_workers", None) or CPU_COUNT
     count = int(min(cores, _MOST_PROCESSES, total / BYTES_FOR_A_PROCESS, lazy.memory_limit() / (1e9 + 4 * in_a_chunk)))
     with contextlib.ExitStack() as stack:
-        if count >= _LEAST_PROCESSES and not dask.config.get("scheduler", None):
+        if count > 1 and not dask.config.get("scheduler", None):
             tell(f"Reading {total / 1e9:.0f} GB on {count} processes. --workers or --scheduler changes that.")
             try:
                 stack.enter_context(computing(count, None))
@@ -54,9 +56,8 @@ def computing(workers: int | None, scheduler: str | None) -> Iterator[None]:
 
     with contextlib.ExitStack() as stack:
         stack.callback(logging.disable, logging.root.manager.disable)
-        stack.enter_context(
-            dask.config.set({"distributed.nanny.pre-spawn-environ." + k: v for k, v in _ALLOCATOR.items()})
-        )
+        settings = {"distributed.nanny.pre-spawn-environ." + k: v for k, v in _ALLOCATOR.items()}
+        stack.enter_context(dask.config.set(settings | (_UNWATCHED if workers else {})))
         local = {"n_workers": workers, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
         try:
             with _deaf_to_ctrl_c():

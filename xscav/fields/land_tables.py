@@ -40,5 +40,4 @@ def _mean(legend: Legend, nearest: Mapping[Any, Any], dtype: Any, values: Any) -
 
 
 def columns(inputs: Inputs, tables: Tables, scheme: str) -> list[xr.Variable]:
-    stacked = mean(inputs, tables, scheme)
-    return [stacked.isel({PROPERTY: n}) for n in range(stacked.sizes[PROPERTY])]
+    return lazy.unstack(mean(inputs, tables, scheme), PROPERTY)

@@ -5,7 +5,6 @@ import functools
 import itertools
 import math
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -55,11 +54,13 @@ def placeholder(dims: Any, shape: tuple[int, ...], dtype: np.dtype[Any], name: s
 
 
 def _unpickled(source: Source, skipped: int, *described: Any) -> Piece:
-    return Piece(source, placeholder(*described), skipped)
+    return Piece(source, _same_placeholder(*described), skipped)
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class _Block:
+_same_placeholder = functools.lru_cache(maxsize=4096)(placeholder)
+
+
+class _Block(NamedTuple):
     """The task that reads one chunk. It knows of no other files than its own."""
 
     name: Hashable

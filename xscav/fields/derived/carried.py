@@ -81,8 +81,12 @@ def convective_ends(inputs: Inputs) -> list[xr.Variable]:
     """The convective flux at the lower and the upper edge of each layer, where it follows the assumed cloud."""
     rate = convective_rate(inputs)
     height, thickness, *cloud = inputs.require("height", "layer_thickness", "cloud_base", "cloud_top")
-    edges = (lazy.apply(np.add, height, thickness * half) for half in (-0.5, 0.5))
+    edges = (lazy.apply(functools.partial(_layers_above, half), height, thickness) for half in (-0.5, 0.5))
     return [lazy.apply(np.multiply, rate, lazy.apply(_through_layer, edge, *cloud)) for edge in edges]
+
+
+def _layers_above(count: float, height: Any, thickness: Any) -> Any:
+    return height + thickness * count
 
 
 def has_cloud(inputs: Inputs) -> bool:

@@ -27,7 +27,7 @@ def by_microphysics(inputs: Inputs, cover: xr.Variable) -> xr.Variable:
     )
     if (number := inputs.direct("droplet_number")) is None:
         inputs.assume(f"there are {loss.DROPLETS / 1e6:g} droplets in each cm3 of cloud")
-        number = cover * inputs.constant(loss.DROPLETS)
+        number = lazy.apply(np.multiply, cover, inputs.constant(loss.DROPLETS))
     rain, snow = falling.by_phase(inputs)
     rates = [lazy.compiled(_to_rain, water, number, rain, density, cover)]
     for name, content in (("snow_water", snow), ("graupel", inputs.direct("graupel"))):

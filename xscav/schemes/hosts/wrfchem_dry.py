@@ -65,6 +65,7 @@ class Written(Zhang):
         total.attrs = {"units": "cm"}  # for each second of the model's step
         source = Source([(repr(slots.DRY), total, 1)], {"accumulation": "since_start"}, "")
         inputs.assume(f"Vd is the model's own, from {slots.DRY} and a step that is always time_step long")
-        written = pairing.at_stamps(inputs, lambda: inputs.read("deposition", _VELOCITY, source)[0]) * self.step
+        per_second = pairing.at_stamps(inputs, lambda: inputs.read("deposition", _VELOCITY, source)[0])
+        written = lazy.apply(np.multiply, per_second, self.step)
         total = lazy.apply(np.where, found, written, otherwise.total, dtype=otherwise.total.dtype)
         return Velocity(total, lazy.apply(np.minimum, otherwise.settling, total))
