@@ -5,7 +5,8 @@ import operator
 import sys
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,8 @@ from xscav import blocks
 from xscav.blocks import Link, Tasks
 
 
-class Step(NamedTuple):
+@dataclass(frozen=True)
+class Step:
     """Lines the arrays' axes up, with length 1 where one lacks a dimension, and calls the function.
 
     A function may have two methods. `for_all(rows, lasts)` gives `function(*row, last)` for each last and each row.
@@ -80,7 +82,7 @@ def _can_join(layer: Any) -> bool:
 
 def batched(layers: Mapping[str, Any]) -> dict[str, Any]:
     """The same layers, given upstream first. Steps are joined where several lasts meet the same several rows."""
-    by_last: dict[Hashable, dict[Hashable, Tasks]] = defaultdict(dict)
+    by_last: dict[tuple[Any, Any, Link], dict[Hashable, Tasks]] = defaultdict(dict)
     downstream: set[str] = set()  # a batch must not come to need itself
     for name, layer in layers.items():
         if any(link.name in downstream for link in blocks.links_of(layer)):
@@ -90,7 +92,7 @@ def batched(layers: Mapping[str, Any]) -> dict[str, Any]:
             by_last[layer.function, layer.counts, layer.links[-1]][row] = layer
             downstream.add(name)
     alike: dict[Hashable, list[list[Tasks]]] = defaultdict(list)
-    for (step, counts, _), by_row in by_last.items():  # type: ignore[misc]
+    for (step, counts, _), by_row in by_last.items():
         if len(by_row) > 1:  # else all the lasts would be held at once for little gain
             rows = tuple(sorted(by_row, key=repr))
             alike[step, counts, rows].append([by_row[row] for row in rows])

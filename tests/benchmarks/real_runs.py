@@ -4,6 +4,7 @@
 without which the files would compress, and so read, far better than a model's do.
 """
 
+import contextlib
 import os
 import shutil
 import subprocess
@@ -15,6 +16,7 @@ from pathlib import Path
 from unittest import mock
 
 import dask
+import distributed
 import netCDF4
 import numpy as np
 import shapely
@@ -22,6 +24,7 @@ import xarray as xr
 
 import xscav
 from xscav import lazy
+from xscav.cli import cluster
 
 # (files, the new length of each dimension, keywords)
 RUNS = {
@@ -122,6 +125,7 @@ def timings(paths, keywords, rounds, more=False, warm=False):
         return lambda: getattr(xscav.open_model(paths).scav, method)(**keywords, **others).compute()
 
     jobs = {"read": lambda: read(paths, variables), "budget": call()}
+    jobs |= {} if warm else {"plan": lambda: xscav.open_model(paths).scav.budget(**keywords)}
     jobs |= {"maps": call("accumulated"), "regions": call(regions=stripes(ds))} if more else {}
     with dask.config.set(scheduler="synchronous"):
         took = medians(jobs, rounds, warm)
@@ -130,16 +134,17 @@ def timings(paths, keywords, rounds, more=False, warm=False):
 
 
 def speed(folder, names=RUNS):
-    print("| Run | Species | Tasks | Times the read | At ten times the steps | There, us a cell and step |")
-    print("|---" * 6 + "|")
+    print("| Run | Species | Tasks | Times the read | Of that, the plan | At ten times the steps | There, us |")
+    print("|---" * 7 + "|")
     for name in names:
         for keywords in (RUNS[name][2], {"emulate": "host"})[: 1 + (name != "E3SM")]:
             short, planned, _ = timings(tiled(name, folder), keywords, 5, more=name == "CMAQ" and not keywords)
             long, _, cells = timings(tiled(name, folder, 10), keywords, 3, warm=True)
-            others = ", ".join(f"{each} {short[each] / short['budget']:.2f}" for each in list(short)[2:])
+            others = ", ".join(f"{each} {short[each] / short['budget']:.2f}" for each in list(short)[3:])
             print(
                 f"| {name}{', emulated' * ('emulate' in keywords)} | {planned.sizes['species']} | "
                 f"{len(planned.__dask_graph__()):,} | {short['budget'] / short['read']:.2f} | "
+                f"{short['plan'] / short['read']:.2f} ({short['plan']:.1f} s) | "
                 f"{long['budget'] / long['read']:.2f} | {long['budget'] / cells * 1e6:.2f} | {others}",
                 flush=True,
             )
@@ -166,16 +171,21 @@ def memory(folder):
 
 
 def workers(folder):
-    """The whole command, with the start of its processes."""
-    paths = tiled("CMAQ", folder, 20)
-    jobs = {
-        "one thread": lambda: command(paths, "CMAQ", "--scheduler", "threads", threads=1),
-        "two threads": lambda: command(paths, "CMAQ", "--scheduler", "threads"),
-        "one process": lambda: command(paths, "CMAQ", "--workers", "1"),
-        "two processes": lambda: command(paths, "CMAQ", "--workers", "2"),
-    }
-    for name, seconds in medians(jobs, 3, warm=True).items():
-        print(f"CMAQ, 500 steps; {name}: {seconds:.1f} s")
+    """The computing alone, on processes that are running; and then the whole command, which must start them."""
+    paths = tiled("CMAQ", folder, 10)
+    planned, ways = xscav.open_model(paths).scav.budget(), {}
+    with contextlib.ExitStack() as stack:
+        for count in (1, 2):
+            stack.enter_context(cluster.computing(count, None))
+            ways[f"{count} threads"] = {"scheduler": "threads", "num_workers": count}
+            ways[f"{count} processes"] = {"scheduler": distributed.get_client()}
+        for how in ways.values():
+            xscav.open_model(paths[0]).scav.budget().compute(**how)
+        took = medians({name: lambda how=how: planned.compute(**how) for name, how in ways.items()}, 3, warm=True)
+    print("CMAQ, 250 steps; computing:", {name: f"{seconds:.1f} s" for name, seconds in took.items()}, flush=True)
+    flags = ("--scheduler threads", "--workers 1", "--workers 2")
+    took = medians({each: lambda each=each: command(paths, "CMAQ", *each.split()) for each in flags}, 3, warm=True)
+    print("The command:", {name: f"{seconds:.1f} s" for name, seconds in took.items()})
 
 
 if __name__ == "__main__":

@@ -19,7 +19,7 @@ from xscav.models import marks
 from xscav.units import unit_strings
 
 CHUNK_VALUES = 2**21  # in a chunk of the largest variable: enough to outweigh a task's cost, and near the cache
-CHUNK_TOTAL = 2**26  # in one chunk of every variable, since a budget holds all the species of a mode at once
+CHUNK_TOTAL = 40_000_000  # in one chunk of every variable, since a budget holds all the species of a mode at once
 CHUNK_FILES = 16  # in a chunk at most, so that they are still open when its next variable is read
 # In a piece's encoding
 NAME = "xscav_name"  # what the file calls it
@@ -104,7 +104,7 @@ def plan_chunks(
     stored = largest.encoding.get("preferred_chunks", {})
     chunks: dict[Hashable, int] = {}
     if time is not None:
-        values = np.clip(CHUNK_TOTAL * step // max(sum(steps), 1), CHUNK_VALUES // 4, CHUNK_VALUES)
+        values = np.clip(CHUNK_TOTAL * step // max(sum(steps), 1), CHUNK_VALUES // 6, CHUNK_VALUES)
         chunks[time] = max(1, min(int(values) // max(step, 1), CHUNK_FILES * steps_in_file))
         if (in_file := stored.get(own, 1)) < chunks[time]:
             chunks[time] -= chunks[time] % in_file

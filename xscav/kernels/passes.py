@@ -3,7 +3,8 @@
 import itertools
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -53,31 +54,32 @@ def _scan(values: Any, scale: Any, out: Any, overwrite: bool, least: Any, most: 
                 target[n] = factor * run[n]
 
 
-class ColumnSum(NamedTuple):
+@dataclass(frozen=True)
+class ColumnSum:
     """The sum of weight times mass over the levels, from the ground up whichever way they are stored."""
 
     axis: int
 
-    def __call__(self, upward: Any, depth: Array, weight: Array, mass: Array) -> Array:
+    def __call__(self, upward: Any, depth: Array, weight: Array, mass: Array) -> Any:
         shape, kind = np.broadcast_shapes(depth.shape, weight.shape, mass.shape), np.result_type(weight, mass)
         if np.isnan(total := self._sums(upward, shape, kind, [weight], [mass])[0, 0]).any():
             counted = depth != 0  # a missing value does not count where there is no air, or where nothing can land
             return self._sums(upward, shape, kind, *([np.where(counted, each, 0)] for each in (weight, mass)))[0, 0]
         return total
 
-    def for_all(self, rows: Sequence[Sequence[Array]], masses: Sequence[Array]) -> list[Array]:
+    def for_all(self, rows: Sequence[tuple[Any, Array, Array]], masses: Sequence[Array]) -> list[Array]:
         """Each mass is fetched once for all the weights, and each weight once for several masses."""
         weights = [row[2] for row in rows]
         kinds, directions = {(each.shape, each.dtype) for each in (*weights, *masses)}, {row[0].item() for row in rows}
         if len(kinds) > 1 or len(directions) > 1:
-            return [self(*row, mass) for mass in masses for row in rows]
+            return [self(upward, depth, weight, mass) for mass in masses for upward, depth, weight in rows]
         shape = np.broadcast_shapes(masses[0].shape, *(row[1].shape for row in rows))
         sums = self._sums(rows[0][0], shape, masses[0].dtype, weights, masses)
         missing = np.isnan(sums).reshape(len(masses), len(rows), -1).any(axis=-1)
-        pairs = itertools.product(enumerate(masses), enumerate(rows))
-        return [self(*row, mass) if missing[m, r] else sums[m, r] for (m, mass), (r, row) in pairs]
+        pairs = itertools.product(range(len(masses)), range(len(rows)))
+        return [self(*rows[r], masses[m]) if missing[m, r] else sums[m, r] for m, r in pairs]
 
-    def _sums(self, upward: Any, shape: tuple[int, ...], kind: Any, weights: Any, masses: Any) -> Array:
+    def _sums(self, upward: Any, shape: tuple[int, ...], kind: Any, weights: Any, masses: Any) -> Any:
         before, after = shape[: self.axis], shape[self.axis + 1 :]
         out = np.zeros((len(masses), len(weights), math.prod(before), math.prod(after)), kind)
         levels = np.arange(shape[self.axis])[:: 1 if upward.item() else -1].copy()

@@ -170,7 +170,7 @@ class SizeResolved:
         median, width = modes.diameter.astype(float)[..., None], modes.width.astype(float)[..., None]
         return lognormal.quadrature_node(median, width, *self._panels(modes))
 
-    def _effort(self, median: Array, width: Array) -> Array:
+    def _effort(self, median: Array, width: Array) -> Any:
         """0 for a mode that stays where the value is smooth, 1 if only its tail passes the last break, and else 2."""
         reach = np.exp(_CLEAR * width)
         whole = median >= self.limits[0] * reach
