@@ -146,3 +146,32 @@ def test_chunks_that_need_their_neighbours_do_not_pile_up(count):
     with Callback(posttask=note):
         assert total.compute(scheduler="synchronous", optimize_graph=False) == -100 * count
     assert 0 < max(held) <= 6
+
+
+@pytest.mark.filterwarnings("ignore::xscav.AssumptionWarning", "ignore::xscav.RangeWarning")
+@pytest.mark.parametrize("emulate", [None, "host"])
+@pytest.mark.parametrize("method", ["budget", "accumulated"])
+@pytest.mark.parametrize("run", ["cmaq/case_a/*", "wrfchem/wrfout_mosaic_rain.nc"])
+@pytest.mark.slow
+def test_a_real_runs_columns_do_not_pile_up(shared, run, method, emulate):
+    """Of no step that holds a field by level are more than a few chunks in memory at once."""
+    ds, held = xscav.open_model(shared / "host_runs" / run, chunks={"time": 1}), Counter()
+    field = ds.scav.field("layer_thickness")
+    assert field.data.npartitions > 12
+
+    def note(_key, _result, _graph, state, _worker):
+        parts = ((key[0], each.values() if isinstance(each, dict) else [each]) for key, each in state["cache"].items())
+        now = Counter(
+            name
+            for name, own in parts
+            if any(np.shape(a) == field.data.chunksize for a in own if type(a) is np.ndarray)
+        )
+        held.update(now - held)
+
+    def result(data):
+        return getattr(data.scav, method)("ASO4J" if "cmaq" in run else "so4_a01", emulate=emulate)
+
+    with Callback(posttask=note):
+        found = result(ds).compute(scheduler="synchronous")
+    assert max(held.values(), default=0) <= 4, held
+    np.testing.assert_allclose(found["total"], result(xscav.open_model(shared / "host_runs" / run))["total"], rtol=1e-5)

@@ -230,6 +230,10 @@ def _in_chunks(values: Any, chunks: Chunks) -> Any:
     return array(layers, needs, name, chunks, values.dtype)
 
 
+def is_data(name: str) -> bool:
+    return name.startswith("array-")
+
+
 def _edges(chunks: Chunks) -> Chunks:
     return tuple((0, *itertools.accumulate(each)) for each in chunks)
 

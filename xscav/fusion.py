@@ -116,6 +116,23 @@ def _grouped(ours: Mapping[str, Any], sinks: list[str], token: str) -> dict[str,
     return groups
 
 
+def _hold_back(groups: dict[str, _Group], ours: Mapping[str, Any], layers: Mapping[str, Any]) -> None:
+    """Give a task of its own to one read of each group that else waits only for verdicts.
+
+    A verdict would free that group's tasks for all chunks at once, and dask would do them all before it read on.
+    """
+    members: dict[_Group, list[str]] = defaultdict(list)
+    for name, group in groups.items():
+        members[group].append(name)
+    for group, names in members.items():
+        outer = {link.name for name in names for link in links_of(ours[name])} - set(names)
+        counts = {len(ours.get(name) or layers[name]) for name in outer if not blocks.is_data(name)}
+        loads = [name for name in names if isinstance(ours[name], Loads) and len(ours[name]) > 1]
+        if counts == {1} and loads:
+            group.results = [name for name in group.results if name != loads[0]]
+            groups[loads[0]] = _Group(_split(group.counts), f"read-{group.name}", [loads[0]])
+
+
 def _layer(group: _Group, ours: Mapping[str, Any], groups: Mapping[str, _Group]) -> Tasks:
     def inside(name: str) -> list[str]:
         return [link.name for link in links_of(ours[name]) if groups.get(link.name) is group]
@@ -211,6 +228,7 @@ def fused(arrays: Sequence[Any], most_bytes: float) -> list[Any]:
         return list(arrays)
     ours = batched({name: ours[name] for name in order if name in ours})
     groups = _grouped(ours, sinks, blocks.token(sinks, sorted(ours)))  # persisted inputs make other groups
+    _hold_back(groups, ours, layers)
     layers, needs = {name: layers[name] for name in left}, {name: needs[name] for name in left}
     for group in dict.fromkeys(groups.values()):
         blocks.add_layer(layers, needs, _layer(group, ours, groups))
