@@ -15,6 +15,7 @@ from hypothesis import strategies as st
 import xscav
 from xscav import lazy
 from xscav.files import stored
+from xscav.frame import verdicts
 from xscav.kernels import passes
 
 VALUES = np.arange(7 * 5.0).reshape(7, 5) ** 2
@@ -91,6 +92,28 @@ def test_no_step_overwrites_what_another_can_see(steps):
     (joined,) = lazy.fused([result(xr.DataArray(start).chunk().persist().variable)])
     for _ in range(2):
         np.testing.assert_array_equal(joined.compute(), result(start))
+
+
+@pytest.mark.parametrize("overwrite", [False, True])
+def test_a_change_of_units_in_place_or_not(overwrite):
+    values = np.r_[np.nan, np.arange(1000, dtype="f4") - 3].astype("f4")
+    given = values.copy()
+    np.testing.assert_equal(passes.scaled_with_range(given, 0.5, overwrite=overwrite), (values / 2, -3, 996))
+    np.testing.assert_array_equal(given, values / (1 + overwrite))
+
+
+def test_a_worker_gives_each_call_its_own_warning():
+    for _ in range(2):
+        start = xr.Variable(("t", "x"), VALUES).chunk(t=2)
+        (joined,) = lazy.fused([lazy.apply(partial(_doubted, verdicts.Once()), start)])
+        with pytest.warns(xscav.AssumptionWarning) as given:
+            np.testing.assert_array_equal(pickle.loads(pickle.dumps(joined)).compute(scheduler="synchronous"), VALUES)
+        assert len(given) == 1
+
+
+def _doubted(once, values):
+    once("a doubt")
+    return values
 
 
 @given(CHUNKS, st.integers(1, 14), st.integers(1, 9), st.booleans())

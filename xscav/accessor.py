@@ -1,11 +1,12 @@
 """`ds.scav`: the methods that users call."""
 
+import contextlib
 from collections.abc import Callable, Collection, Sequence
 from typing import Any, Literal
 
 import xarray as xr
 
-from xscav import garbage
+from xscav import garbage, lazy
 from xscav.budgets import budget, depletion, deposition
 from xscav.budgets.groups import By
 from xscav.budgets.options import DRY_SCHEME, IN_CLOUD_SCHEME, PROCESSES, SCHEME, Options
@@ -47,7 +48,8 @@ class ScavAccessor:
         self, inputs: dict[str, Any], units: Units, make: Callable[..., Result], *more: Any, **named: Any
     ) -> Result:
         conversion.check(units)
-        with garbage.left_for_later():
+        is_brief = any(map(lazy.is_lazy, self._ds.variables.values()))  # an eager call compiles and computes
+        with garbage.left_for_later() if is_brief else contextlib.nullcontext():
             fields = inputs_of(self._ds, inputs)
             return conversion.converted(make(fields, *more, **named), units, fields.time)
 

@@ -47,11 +47,8 @@ class Step:
 
 
 def _overwriting(function: Any, arrays: Sequence[Any]) -> Any:
-    first = arrays[0]
-    if function in (np.multiply, np.add) and all(
-        (each.shape, each.dtype) == (first.shape, first.dtype) for each in arrays
-    ):
-        return functools.partial(function, out=first)
+    if function in (np.multiply, np.add) and len({(each.shape, each.dtype) for each in arrays}) == 1:
+        return functools.partial(function, out=arrays[0])
     return getattr(function, "overwriting", function)
 
 
@@ -69,10 +66,8 @@ def is_held_only_by(held: Mapping[Any, Any], key: Any) -> bool:
 def _alignment(own: tuple[int, ...], ndim: int) -> tuple[Any, Any]:
     if own == tuple(range(ndim)):
         return None, None
-    return sorted(range(len(own)), key=own.__getitem__), (
-        *(slice(None) if n in own else None for n in range(ndim)),
-        ...,
-    )
+    key = (*(slice(None) if n in own else None for n in range(ndim)), ...)
+    return sorted(range(len(own)), key=own.__getitem__), key
 
 
 def _can_join(layer: Any) -> bool:

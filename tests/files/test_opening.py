@@ -356,6 +356,17 @@ def test_a_missing_chunk_is_only_nan(tmp_path):
     close(mm_per_hour(opened(tmp_path, rain([0], NAN), rain([1]), chunks={"time": 1})), [NAN, 1])
 
 
+def test_many_fields_that_begin_missing_are_told_from_one_opening(tmp_path, monkeypatch):
+    fields = {f"pr{n}": ([NAN, n] if n else NAN, "mm/h", {}) for n in range(9)}
+    ds, openings, open_file = opened(tmp_path, cf([0, 1], **fields), chunks={"time": 1}), [], hdf5.open_file
+    monkeypatch.setattr(hdf5, "open_file", lambda path, **how: openings.append(path) or open_file(path, **how))
+    for n in range(1, 9):
+        close(mm_per_hour(ds, precipitation=f"pr{n}"), [NAN, n])
+    assert len(openings) <= 2
+    with pytest.raises(InputError, match="Every value of 'pr0' is missing"):
+        mm_per_hour(ds, precipitation="pr0")
+
+
 def test_a_file_that_has_gone(tmp_path):
     ds = opened(tmp_path, rain([0]))
     (tmp_path / "part000.nc").unlink()
