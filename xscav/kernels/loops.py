@@ -99,7 +99,7 @@ def call(function: Formula, *arguments: Any) -> Any:
     return _run(None, function, np.float64, *arguments)
 
 
-def _flat(values: Any, shape: tuple[int, ...]) -> Any:
+def flat(values: Any, shape: tuple[int, ...]) -> Any:
     """A row of cells. A plain number stays one, and so costs nothing for each cell."""
     if not isinstance(values, np.ndarray):
         return values
@@ -109,7 +109,7 @@ def _flat(values: Any, shape: tuple[int, ...]) -> Any:
 def _in_rows(arguments: Any, real: type) -> tuple[tuple[int, ...], Any]:
     shapes = {getattr(leaf, "shape", ()) for leaf in _leaves(arguments)}
     shape = np.broadcast_shapes(*shapes) if len(shapes) > 1 else shapes.pop()
-    return shape, tree_map(lambda leaf: _freeze(real, _flat(leaf, shape)), arguments)
+    return shape, tree_map(lambda leaf: _freeze(real, flat(leaf, shape)), arguments)
 
 
 def evaluate(formula: Formula, *arguments: Any, dtype: DTypeLike, constants: tuple[Any, ...] = ()) -> Any:

@@ -19,7 +19,7 @@ LEAST_SCAN = 2**15  # values; fewer are not worth compiled code
 
 
 def _row(values: Array, shape: tuple[int, ...], kind: Any) -> Array:
-    return loops.read_only(values if values.shape == shape else np.broadcast_to(values, shape), kind).reshape(-1)
+    return loops.read_only(loops.flat(values, shape), kind)
 
 
 def _padded(rows: list[Array]) -> tuple[Array, ...]:

@@ -162,13 +162,13 @@ def _any_storm(*exposed: Any) -> Any:
 def _convective_loss(
     thickness: Any, before: Any, after: Any, air_before: Any, air_after: Any, stormy: Any, *state: Any
 ) -> Any:
-    if not (wet := stormy[0]).any():
-        return np.broadcast_to(after.dtype.type(0), after.shape)
+    out, wet = np.zeros_like(after), stormy[0]
+    if not wet.any():
+        return out
     loss = np.zeros((len(after), np.count_nonzero(wet)), after.dtype)
     ratios = before[:, wet] / air_before[:, wet], after[:, wet] / air_after[:, wet]
     for part, share in enumerate(_middles(_CONVECTIVE_PARTS)):
         cloud = Storm(*(each[:, wet] for each in state[3 * part : 3 * part + 3]))
         loss += cmaq_convective.flux(_geometric(*ratios, share), cloud)
-    out = np.zeros_like(after)
     out[:, wet] = loss / (_CONVECTIVE_PARTS * thickness[:, wet])
     return out
