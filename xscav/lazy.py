@@ -158,18 +158,34 @@ def common_sizes(variables: Sequence[xr.Variable]) -> dict[Hashable, int]:
 
 def previous(variable: xr.Variable, dim: Hashable) -> xr.Variable:
     """The value one step earlier, chunked alike. The first step repeats itself."""
-    return _shifted(variable, dim, -1)
+    return _shifted(variable, dim, -1, _shift)
 
 
 def following(variable: xr.Variable, dim: Hashable) -> xr.Variable:
     """The value one step later, chunked alike. The last step repeats itself."""
-    return _shifted(variable, dim, 1)
+    return _shifted(variable, dim, 1, _shift)
 
 
-def _shifted(variable: xr.Variable, dim: Hashable, step: int) -> xr.Variable:
+def with_lead_in(variable: xr.Variable, dim: Hashable, *partners: xr.Variable) -> tuple[xr.Variable, xr.Variable]:
+    """(the variable, all through each chunk the value before that chunk's first step). Nothing is copied.
+
+    The second depends on the chunks, so both are only for one `apply` with these partners and no others.
+    """
+    if dim in variable.dims and any(map(is_lazy, (variable, *partners))):
+        cuts = blocks.common_chunks([Operand(each.data, each.dims) for each in (variable, *partners)], ())
+        if not is_lazy(variable) or variable.data.chunks[variable.dims.index(dim)] != cuts[dim]:
+            variable = variable.chunk({dim: cuts[dim]})
+    return variable, _shifted(variable, dim, -1, _lead_in)
+
+
+def _lead_in(axis: int, _step: int, values: Any, neighbour: Any, ends: Any) -> Any:
+    return np.broadcast_to(values.take([0], axis) if ends.any() else neighbour, values.shape)
+
+
+def _shifted(variable: xr.Variable, dim: Hashable, step: int, shift: Callable[..., Any]) -> xr.Variable:
     if dim not in variable.dims or variable.sizes[dim] < 2:
         return variable
-    task = functools.partial(_shift, variable.dims.index(dim), step)
+    task = functools.partial(shift, variable.dims.index(dim), step)
     if not is_lazy(variable):
         return xr.Variable(variable.dims, task(variable.data, variable.data, np.array([True])), variable.attrs)
     cuts, size = dict(variable.chunksizes), variable.sizes[dim]

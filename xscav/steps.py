@@ -18,8 +18,9 @@ from xscav.blocks import Link, Tasks
 class Step:
     """Lines the arrays' axes up, with length 1 where one lacks a dimension, and calls the function.
 
-    A function may have two methods. `for_all(rows, lasts)` gives `function(*row, last)` for each last and each row.
-    `overwriting` does the same as a call, and may use its first array for the result.
+    A function may have two methods. `for_all(rows, lasts)` gives `function(*row, *last)` for each last and each row;
+    a last is `own_arrays` long, and it pays from `least_rows` on. `overwriting` does the same as a call, and may use
+    its first array for the result.
     """
 
     function: Callable[..., Any]
@@ -40,10 +41,18 @@ class Step:
 
     def for_all(self, count: int, *arrays: Any) -> list[Any]:
         """The arrays are `count` rows, one after another, and then the lasts."""
-        width = len(self.axes) - 1
-        rows = [list(map(self._aligned, arrays[n * width : (n + 1) * width], self.axes)) for n in range(count)]
-        lasts = [self._aligned(each, self.axes[-1]) for each in arrays[count * width :]]
-        return [np.asarray(each, self.dtype) for each in self.function.for_all(rows, lasts)]  # type: ignore[attr-defined]
+        function: Any = self.function
+        width = len(self.axes) - function.own_arrays
+
+        def grouped(flat: Sequence[Any], axes: Sequence[Any]) -> list[list[Any]]:
+            return [list(map(self._aligned, flat[n : n + len(axes)], axes)) for n in range(0, len(flat), len(axes))]
+
+        rows, lasts = (
+            grouped(arrays[: count * width], self.axes[:width]),
+            grouped(arrays[count * width :], self.axes[width:]),
+        )
+        with np.errstate(all="ignore"):
+            return [np.asarray(each, self.dtype) for each in function.for_all(rows, lasts)]
 
 
 def _overwriting(function: Any, arrays: Sequence[Any]) -> Any:
@@ -70,25 +79,27 @@ def _alignment(own: tuple[int, ...], ndim: int) -> tuple[Any, Any]:
     return sorted(range(len(own)), key=own.__getitem__), key
 
 
-def _can_join(layer: Any) -> bool:
+def _last(layer: Any) -> tuple[Link, ...]:
+    """The arrays that are its own, if it can be joined to others."""
     is_step = isinstance(layer, Tasks) and isinstance(layer.function, Step)
-    return is_step and hasattr(layer.function.function, "for_all") and isinstance(layer.links[-1], Link)
+    count = getattr(layer.function.function, "own_arrays", 0) if is_step else 0
+    return tuple(layer.links[-count:]) if count and all(type(each) is Link for each in layer.links[-count:]) else ()
 
 
 def batched(layers: Mapping[str, Any]) -> dict[str, Any]:
-    """The same layers, given upstream first. Steps are joined where several lasts meet the same several rows."""
-    by_last: dict[tuple[Any, Any, Link], dict[Hashable, Tasks]] = defaultdict(dict)
+    """The same layers, given upstream first. Steps are joined where several lasts meet the same rows."""
+    by_last: dict[tuple[Any, Any, Any], dict[Hashable, Tasks]] = defaultdict(dict)
     downstream: set[str] = set()  # a batch must not come to need itself
     for name, layer in layers.items():
         if any(link.name in downstream for link in blocks.links_of(layer)):
             downstream.add(name)
-        elif _can_join(layer):
-            row = tuple(each if isinstance(each, Link) else blocks.token(each) for each in layer.links[:-1])
-            by_last[layer.function, layer.counts, layer.links[-1]][row] = layer
+        elif last := _last(layer):
+            row = tuple(each if isinstance(each, Link) else blocks.token(each) for each in layer.links[: -len(last)])
+            by_last[layer.function, layer.counts, last][row] = layer
             downstream.add(name)
     alike: dict[Hashable, list[list[Tasks]]] = defaultdict(list)
     for (step, counts, _), by_row in by_last.items():
-        if len(by_row) > 1:  # else all the lasts would be held at once for little gain
+        if len(by_row) >= step.function.least_rows:
             rows = tuple(sorted(by_row, key=repr))
             alike[step, counts, rows].append([by_row[row] for row in rows])
     return {**layers, **{each.name: each for table in alike.values() for each in _batch(table)}}
@@ -97,7 +108,8 @@ def batched(layers: Mapping[str, Any]) -> dict[str, Any]:
 def _batch(table: Sequence[Sequence[Tasks]]) -> list[Tasks]:
     """One layer that does them all, and for each of them one that picks its result."""
     members, first = [each for line in table for each in line], table[0][0]
-    links = [*(link for each in table[0] for link in each.links[:-1]), *(line[0].links[-1] for line in table)]
+    shared = (link for each in table[0] for link in each.links[: -len(_last(first))])
+    links = [*shared, *(link for line in table for link in _last(line[0]))]
     name = f"batch-{blocks.token([each.name for each in members])}"
     whole = Link(name, tuple((axis, 0, count - 1) for axis, count in enumerate(first.counts)))
     task = functools.partial(Step.for_all, first.function, len(table[0]))  # type: ignore[arg-type]

@@ -93,12 +93,15 @@ class Layers:
         if self.is_slab:
             return lazy.apply(_product, depth, *(near_ground(self._inputs, each) for each in factors), dtype=kind)
         mass, *rates = factors
-        key = tuple(each.data.name if lazy.is_lazy(each) else None for each in (depth, *rates))
-        # The species of a mode share it.
+        return self._inputs.vertical.weighted_sum(depth, self._weight(depth, *rates), mass, kind)
+
+    def _weight(self, *factors: xr.Variable) -> xr.Variable:
+        """Their product, which the species of a mode share."""
+        key = tuple(each.data.name if lazy.is_lazy(each) else None for each in factors)
         if (weight := self._weights.get(key)) is None:
-            weight = lazy.apply(_weight, depth, *rates)
+            weight = lazy.apply(_weight, *factors)
             self._weights |= {key: weight} if None not in key else {}
-        return self._inputs.vertical.weighted_sum(depth, weight, mass, kind)
+        return weight
 
     def exposed(self, concentration: xr.Variable) -> xr.Variable:
         """The concentration that the wet rates meet."""
@@ -109,11 +112,12 @@ class Layers:
 
         `by_steps` is of this sink's rate. Beside others that are means over steps, its flux becomes one too.
         """
-        factors = [self.exposed(sink.mass) if by_steps else sink.mass, sink.rate] if sink.loss is None else [sink.loss]
+        factors = [self.exposed(sink.mass) if by_steps else sink.mass, sink.rate] if sink.loss is None else []
         if kind is not None:
             shares = self._shares("snow" if kind in ("rain", "snow") else "convective")
             factors.append(shares[kind in ("rain", "large_scale")])
-        flux = self.sum(self.reach(releases=sink.releases), *factors)
+        depth = self.reach(releases=sink.releases)
+        flux = self.sum(depth, *factors) if sink.loss is None else sink.loss(depth, self._weight(depth, *factors))
         return flux if by_steps else self.exposed(flux)
 
     def _shares_of_flux(self, name: str) -> tuple[xr.Variable, xr.Variable]:

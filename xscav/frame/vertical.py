@@ -10,7 +10,7 @@ import xarray as xr
 
 from xscav import lazy
 from xscav.errors import InputError
-from xscav.kernels import passes
+from xscav.kernels import passes, stepped
 
 HOW_TO_MARK = "Mark it as CF does, as in ds['lev'].attrs.update(axis='Z', positive='up')."
 Direction = bool | xr.Variable | None  # whether the index rises with height: lazy if its witness is, None if unknown
@@ -95,6 +95,17 @@ class Vertical:
         depth = depth if any(map(self.spans, (depth, weight, mass))) else lazy.apply(np.add, depth, levels)
         task = passes.ColumnSum(dims.index(level))
         return lazy.apply(task, _flag(self.upward), depth, weight, mass, dims=dims, drop=(level,), dtype=dtype)
+
+    def stepped_sum(
+        self, sums: Callable[..., Any], time: Hashable, parts: lazy.Dims, mass: xr.Variable, *fields: xr.Variable
+    ) -> xr.Variable:
+        """A `stepped.SteppedSum`. Without a `time`, both ends of a step have the same mass."""
+        level = self.require("Working down the column")
+        dims = [dim for dim in lazy.merged_dims(*fields, mass) if dim not in parts]
+        task = stepped.SteppedSum(sums, len(parts), tuple(dims.index(dim) for dim in (time, level) if dim in dims))
+        arrays = (_flag(self.upward), *fields, *lazy.with_lead_in(mass, time, *fields))
+        kind = lazy.leading_dtype(*fields, mass)
+        return lazy.apply(task, *arrays, dims=(*parts, *dims), drop=(*parts, level), dtype=kind)
 
 
 def _lowest(axis: int, values: Any, upward: Any) -> Any:

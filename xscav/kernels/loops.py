@@ -1,9 +1,10 @@
 """Run a physics formula over arrays as compiled, vectorised code. The loops are serial and release the GIL."""
 
 import functools
+import itertools
 import math
 import threading
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from operator import itemgetter
 from typing import Any
 
@@ -12,6 +13,7 @@ from numpy.typing import DTypeLike, NDArray
 
 Array = NDArray[Any]
 Formula = Callable[..., Any]
+AT_ONCE = 12  # arrays that are read side by side
 
 _compiled: dict[Hashable, Callable[..., Any]] = {}
 _results: dict[Formula, Any] = {}
@@ -129,16 +131,18 @@ def evaluate(formula: Formula, *arguments: Any, dtype: DTypeLike, constants: tup
     return tree_map(lambda _: next(rows).reshape(shape), example)
 
 
-def evaluate_sparsely(formula: Formula, gate: Array, *arguments: Any, dtype: DTypeLike) -> Array:
-    """`formula(is_busy, gate, *arguments)`, which must not depend on `is_busy` where the gate is zero.
+def padded(rows: Sequence[Any]) -> tuple[Any, ...]:
+    """The first `AT_ONCE`, repeated if they are fewer, so that one compilation serves all."""
+    return tuple(itertools.islice(itertools.cycle(rows), AT_ONCE))
 
-    Along runs of such cells it is False, and what only True needs is neither fetched nor worked out.
-    """
-    real = np.dtype(dtype).type
-    shape, cells = _in_rows((gate, *arguments), real)
-    out = np.empty((1, math.prod(shape)), real)
-    _run("evaluate_sparsely", formula, real, out, cells)
-    return out.reshape(shape)
+
+def add_levels_sparsely(formula: Formula, out: Array, steps: slice, levels: Array, own: Any, shared: Any) -> None:
+    """Add `formula(is_busy, own[n], *shared)` to out[n, steps], level by level. Arrays are (steps, levels, cells)."""
+    real = out.dtype.type
+    *rows, cells = (tree_map(lambda each: read_only(each, real).reshape(-1), tree) for tree in (*own, shared))
+    for first in range(0, len(rows), AT_ONCE):
+        part = (out[first : first + AT_ONCE], steps.start, steps.stop)
+        _run("add_levels_sparsely", formula, real, *part, levels, padded(rows[first:]), cells)
 
 
 def outer(formula: Formula, out: Array, slab: slice, nodes: Any, cells: Any, constants: Any) -> None:

@@ -4,27 +4,21 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from xscav.kernels import loops
-from xscav.kernels.loops import Array
+from xscav.kernels.loops import AT_ONCE, Array, padded
 
 _LANES = 256  # values at a time, whose running results stay in the first-level cache
 _SLAB = 4096  # cells at a time, whose sums stay in the second-level cache
-_AT_ONCE = 12  # arrays that are read side by side
 _TRACE = 1e-33  # of each species's volume, so that empty air is not 0 / 0
 LEAST_SCAN = 2**15  # values; fewer are not worth compiled code
 
 
 def _row(values: Array, shape: tuple[int, ...], kind: Any) -> Array:
     return loops.read_only(loops.flat(values, shape), kind)
-
-
-def _padded(rows: list[Array]) -> tuple[Array, ...]:
-    """The first `_AT_ONCE`, repeated if they are fewer, so that one compilation serves all."""
-    return tuple(itertools.islice(itertools.cycle(rows), _AT_ONCE))
 
 
 def scaled_with_range(values: Array, scale: float, *, overwrite: bool = False) -> tuple[Array, float, float]:
@@ -59,6 +53,8 @@ class ColumnSum:
     """The sum of weight times mass over the levels, from the ground up whichever way they are stored."""
 
     axis: int
+    own_arrays: ClassVar[int] = 1
+    least_rows: ClassVar[int] = 2  # else all the masses would be held at once for little gain
 
     def __call__(self, upward: Any, depth: Array, weight: Array, mass: Array) -> Any:
         shape, kind = np.broadcast_shapes(depth.shape, weight.shape, mass.shape), np.result_type(weight, mass)
@@ -67,9 +63,9 @@ class ColumnSum:
             return self._sums(upward, shape, kind, *([np.where(counted, each, 0)] for each in (weight, mass)))[0, 0]
         return total
 
-    def for_all(self, rows: Sequence[tuple[Any, Array, Array]], masses: Sequence[Array]) -> list[Array]:
+    def for_all(self, rows: Sequence[tuple[Any, Array, Array]], lasts: Sequence[Sequence[Array]]) -> list[Array]:
         """Each mass is fetched once for all the weights, and each weight once for several masses."""
-        weights = [row[2] for row in rows]
+        weights, masses = [row[2] for row in rows], [mass for (mass,) in lasts]
         kinds, directions = {(each.shape, each.dtype) for each in (*weights, *masses)}, {row[0].item() for row in rows}
         if len(kinds) > 1 or len(directions) > 1:
             return [self(upward, depth, weight, mass) for mass in masses for upward, depth, weight in rows]
@@ -84,8 +80,8 @@ class ColumnSum:
         out = np.zeros((len(masses), len(weights), math.prod(before), math.prod(after)), kind)
         levels = np.arange(shape[self.axis])[:: 1 if upward.item() else -1].copy()
         weights, masses = ([_row(each, shape, kind) for each in arrays] for arrays in (weights, masses))
-        for m, w in itertools.product(range(0, len(masses), _AT_ONCE), range(0, len(weights), _AT_ONCE)):
-            loops.call(_add_levels, out, m, w, levels, _padded(masses[m:]), _padded(weights[w:]))
+        for m, w in itertools.product(range(0, len(masses), AT_ONCE), range(0, len(weights), AT_ONCE)):
+            loops.call(_add_levels, out, m, w, levels, padded(masses[m:]), padded(weights[w:]))
         return out.reshape(*out.shape[:2], *before, *after)
 
 
@@ -118,9 +114,9 @@ def mixed(densities: Sequence[float], kappas: Sequence[float], *masses: Array) -
     out, trace = np.empty((3, math.prod(shape)), kind), (_TRACE * properties.sum(axis=1)).astype(kind)
     rows, weights = [_row(each, shape, kind) for each in masses], np.ascontiguousarray((properties / densities).T, kind)
     weights = np.concatenate([weights, np.zeros((-len(rows) % 4, 3), kind)])
-    for first in range(0, len(rows), _AT_ONCE):
-        ends = (first == 0, first + _AT_ONCE >= len(rows))
-        loops.call(_add_species, out, trace, *ends, weights[first : first + _AT_ONCE], _padded(rows[first:]))
+    for first in range(0, len(rows), AT_ONCE):
+        ends = (first == 0, first + AT_ONCE >= len(rows))
+        loops.call(_add_species, out, trace, *ends, weights[first : first + AT_ONCE], padded(rows[first:]))
     return out.reshape(3, *shape)
 
 

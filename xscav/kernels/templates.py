@@ -150,22 +150,27 @@ def evaluate(out: Any, scratch: Any, cells: Any, constants: Any) -> None:
                 copy_row(out, n * length + first, scratch, n, i)
 
 
-def evaluate_sparsely(out: Any, cells: Any) -> None:
-    """out[0, cell] = formula(whether the first of `cells` is other than zero nearby, *cells)"""
-    length = out.shape[1]
-    for first in range(0, length, _RUN):
-        count, is_busy = min(_RUN, length - first), False
-        for i in range(count):
-            is_busy |= at(cells[0], first + i) != 0
-        if is_busy:  # two copies of the loop, so that the idle one loses the work that it does not need
-            sweep(_one_sparse, formula, count, (out, first, True, cells))
-        else:
-            sweep(_one_sparse, formula, count, (out, first, False, cells))
+def add_levels_sparsely(out: Any, start: int, stop: int, levels: Any, own: Any, shared: Any) -> None:
+    """out[n, step, cell] += formula(whether the first of `shared` is other than zero nearby, own[n], *shared)"""
+    _, steps, length = out.shape
+    for step in range(start, stop):
+        for level in levels:
+            for first in range(0, length, _RUN):
+                count, is_busy = min(_RUN, length - first), False
+                source = ((step - start) * len(levels) + level) * length + first
+                for i in range(count):
+                    is_busy |= at(shared[0], source + i) != 0
+                for n in range(len(out)):
+                    target = (n * steps + step) * length + first
+                    if is_busy:  # two copies of the loop, so that the idle one loses the work that it does not need
+                        sweep(_one_sparse, formula, count, (out, target, source, True, own[n], shared))
+                    else:
+                        sweep(_one_sparse, formula, count, (out, target, source, False, own[n], shared))
 
 
 @numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
-def _one_sparse(run: Any, i: int, out: Any, first: int, is_busy: bool, cells: Any) -> None:
-    put(out, first + i, run(is_busy, *at(cells, first + i)))
+def _one_sparse(run: Any, i: int, out: Any, target: int, source: int, is_busy: bool, own: Any, shared: Any) -> None:
+    add(out, target + i, run(is_busy, at(own, source + i), *at(shared, source + i)), 1)
 
 
 def outer(out: Any, start: int, count: int, nodes: Any, cells: Any, constants: Any) -> None:

@@ -13,6 +13,8 @@ from xscav.kernels.wet import WetScheme
 AllBins: TypeAlias = Callable[[], Sequence[Bin]]  # all the aerosol in the data, asked for or not
 # Λ of a scheme for some particles, at a flux, with the fields that it needs
 Coefficient: TypeAlias = Callable[[WetScheme, Particles, xr.Variable, Mapping[str, xr.Variable]], xr.Variable]
+# The sum of a weight [m] times a loss [kg m-3 s-1] over the layers that have a depth, given (depth, weight)
+ColumnLoss: TypeAlias = Callable[[xr.Variable, xr.Variable], xr.Variable]
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +24,7 @@ class Sink:
     part: str  # its name among the process's mechanisms
     mass: xr.Variable  # the concentration that it acts on, kg m-3
     rate: xr.Variable  # s-1
-    loss: xr.Variable | None = None  # kg m-3 s-1, if the scheme pairs the two itself
+    loss: ColumnLoss | None = None  # if the scheme pairs the two itself
     _: KW_ONLY
     releases: bool = True  # whether evaporating precipitation lets some go again
 

@@ -1,4 +1,4 @@
-"""Removal by the cloud that CMAQ's meteorology resolves. SI, per m3. Levels run first, from the ground up."""
+"""Removal by the cloud that CMAQ's meteorology resolves. SI, per m3."""
 
 from typing import NamedTuple
 
@@ -24,12 +24,15 @@ def water(cloud: Real, ice: Real, rain: Real, snow: Real, graupel: Real, air: Re
     return Water(falling, falling + cloud + ice, cloud + rain + graupel - _LEAST_LIQUID * air)
 
 
-def turnover(precipitation: Real, held: Water, thickness: Real) -> Real:
-    """The rate [s-1] at which a layer's water lands, in a cloud or under it. Pure snow and light rain take nothing."""
-    falling, path = held.falling, (held.falling * thickness).sum(axis=0)
-    if np.any(path == 0):
-        falling = np.where(path == 0, held.whole, falling)
-        path = (falling * thickness).sum(axis=0)
+def turnover(precipitation: Real, held: Water, falling_path: Real, whole_path: Real) -> Real:
+    """The rate [s-1] at which a layer's water lands, in a cloud or under it. Pure snow and light rain take nothing.
+
+    The paths are the column's water [kg m-2]. Where none is falling, all of it gives the precipitation.
+    """
+    falling, path = (
+        np.where(falling_path == 0, held.whole, held.falling),
+        np.where(falling_path == 0, whole_path, falling_path),
+    )
     return np.where(held.spare_liquid <= 0, 0 * precipitation, precipitation * falling / (held.whole * path))
 
 
@@ -39,7 +42,8 @@ def cleaned(before: Real, after: Real, depths: tuple[Real, ...], backwards: tupl
     That is geometric between the step's ends, or linear if one is zero. `lateness` is the mean of each depth times
     the share of the step that has passed, and `backwards` are the depths from the last to the first.
     """
-    half_step = np.exp(-np.abs(np.log(LIFT * after) - np.log(LIFT * before)) / (2 * PARTS))
+    ratio = LIFT * np.minimum(before, after) / np.maximum(before, after)
+    half_step = np.exp((np.log(ratio) - np.log(LIFT)) / (2 * PARTS))
     step = half_step * half_step  # from the larger end, so that no power overflows
     from_the_larger = np.where(after > before, after * polyval(step, backwards), before * polyval(step, depths))
     geometric = half_step * from_the_larger / PARTS

@@ -5,6 +5,8 @@ the stamps and the aerosol geometric, while the precipitation is held, as the mo
 """
 
 import functools
+import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -16,13 +18,14 @@ from xscav.fields.aerosol.inventory import Bin
 from xscav.fields.derived.carried import excess
 from xscav.fields.lookup import Inputs
 from xscav.fields.provenance import Problems
-from xscav.kernels import loops
+from xscav.kernels import loops, stepped
+from xscav.kernels.stepped import Ends
 from xscav.physics.cloud import cmaq_convective, cmaq_resolved
 from xscav.physics.cloud.cmaq_convective import Sounding, Storm
 from xscav.schemes.sinks import AllBins, Sink
 
 _RESOLVED_PARTS, _CONVECTIVE_PARTS = cmaq_resolved.PARTS, 3
-_PART = "_part"
+_PART, _STATE = "_part", "_state"
 _AITKEN = ("I", "made_i")
 _WATERS = ("cloud_water", "cloud_ice", "rain_water", "snow_water", "graupel")
 _SOUNDING = ("temperature", "pressure", "specific_humidity", "air_density", "height", "layer_thickness")
@@ -46,16 +49,19 @@ class CmaqCloud:
         self.density, self.thickness = inputs.require("air_density", "layer_thickness")
         waters = [inputs.get(name) if inputs.has(name) else inputs.constant(0) for name in _WATERS]
         resolved = total if convective is None else lazy.apply(excess, total, convective)
-        state = [*waters, self.density, self.thickness]
-        by_parts = self._in_parts(_resolved, {_PART: _RESOLVED_PARTS}, resolved, state)
-        self.resolved = lazy.apply(np.ascontiguousarray, by_parts)  # once, and not for every species
-        self.rate = lazy.apply(np.divide, self.resolved.mean(_PART, skipna=False), self.thickness)
+        held = lazy.compiled_each(cmaq_resolved.water, *waters, self.density, count=3, dtype=self.thickness.dtype)
+        ends = self._both_ends(*held, self.thickness)
+        level, dims = inputs.vertical.require("Working down the column"), lazy.merged_dims(resolved, *ends)
+        task = functools.partial(_resolved, dims.index(level))
+        self.resolved = lazy.apply(task, resolved, *ends, dims=dims, whole=(level,), new={_PART: _RESOLVED_PARTS})
+        self.rate = lazy.apply(_mean_rate, self.resolved, self.thickness, drop=(_PART,))
         self.lateness = lazy.apply(_lateness, self.resolved, drop=(_PART,))
         if convective is None:
             inputs.assume("the data has no convective_precipitation, so all precipitation is resolved")
             self.storms = None
         else:
-            self.storms = self._in_parts(_storms, {"_state": 3, _PART: _CONVECTIVE_PARTS}, convective, sounding)
+            parts = {_STATE: len(Storm._fields), _PART: _CONVECTIVE_PARTS}
+            self.storms = inputs.vertical.in_column(_storms, convective, *self._both_ends(*sounding), new=parts)
 
     def _rain(self, name: str) -> xr.Variable:
         """Its mean over the step that ends at each stamp."""
@@ -66,23 +72,25 @@ class CmaqCloud:
     def _both_ends(self, *fields: xr.Variable) -> list[xr.Variable]:
         return [*(lazy.previous(each, self.inputs.time.dim) if self.stepped else each for each in fields), *fields]
 
-    def _in_parts(self, function: Any, new: Any, rain: xr.Variable, state: list[xr.Variable]) -> xr.Variable:
-        return self.inputs.vertical.in_column(function, rain, *self._both_ends(*state), new=new)
-
     def sinks(self, aerosol: Bin) -> list[Sink]:
         if aerosol.size in _AITKEN:
             self.inputs.assume("the Aitken mode has no wet deposition of its own: what CMAQ's droplets catch becomes J")
             return [Sink("large_scale", aerosol.concentration, self._nothing, releases=False)]
         mass = lazy.add_up([each for each in (aerosol.concentration, aerosol.cloud_borne) if each is not None])
-        ends = self._both_ends(mass)
-        dims = (_PART, *(dim for dim in lazy.merged_dims(self.resolved, mass) if dim != _PART))
-        loss = lazy.apply(_resolved_loss, self.resolved, self.lateness, *ends, self.thickness, dims=dims, drop=(_PART,))
+        resolved = (self.thickness, self.lateness, self.resolved)
+        loss = functools.partial(self._loss, _resolved_loss, (_PART,), mass, resolved)
         sinks = [Sink("large_scale", mass, self.rate, loss, releases=False)]
         if self.storms is not None:
             rate, weather = self._in_storms
-            loss = self.inputs.vertical.in_column(_convective_loss, self.thickness, *ends, *weather)
+            loss = functools.partial(self._loss, _convective_loss, (_STATE, _PART), mass, weather)
             sinks.append(Sink("convective", mass, rate, loss, releases=False))
         return sinks
+
+    def _loss(
+        self, sums: Any, parts: lazy.Dims, mass: xr.Variable, weather: Sequence[xr.Variable], *weights: xr.Variable
+    ) -> xr.Variable:
+        time = self.inputs.time.dim if self.stepped else None
+        return self.inputs.vertical.stepped_sum(sums, time, parts, mass, *weights, *weather)
 
     @functools.cached_property
     def _nothing(self) -> xr.Variable:
@@ -92,35 +100,48 @@ class CmaqCloud:
     def _in_storms(self) -> tuple[xr.Variable, list[xr.Variable]]:
         """What all species share: the mean rate, and the fields of `_convective_loss`."""
         assert self.storms is not None
-        state = [
-            lazy.pick(self.storms, {"_state": n, _PART: part}) for part in range(_CONVECTIVE_PARTS) for n in range(3)
-        ]
-        rate = lazy.add_up(state[::3]) / (_CONVECTIVE_PARTS * self.density * self.thickness)
-        stormy = self.inputs.vertical.in_column(_any_storm, *state[::3], drop=True, dtype=bool)
-        return rate, [*self._both_ends(self.density), stormy, *state]
+        exposed = lazy.pick(self.storms, {_STATE: 0})
+        rate = lazy.apply(_mean_rate, exposed, self.thickness, self.density, drop=(_PART,))
+        return rate, [self.thickness, *self._both_ends(self.density), self.storms]
 
 
 def _middles(count: int) -> list[float]:
     return [(part + 0.5) / count for part in range(count)]
 
 
-def _between(ends: list[Any], share: float) -> list[Any]:
-    half = len(ends) // 2
-    return [before + share * (after - before) for before, after in zip(ends[:half], ends[half:], strict=True)]
+def _mean_rate(by_part: Any, *divisors: Any) -> Any:
+    return by_part.mean(axis=0) / functools.reduce(np.multiply, divisors)[0]
 
 
-def _resolved(rain: Any, *ends: Any) -> Any:
+def _resolved(axis: int, rain: Any, *ends: Any) -> Any:
     """The depth of air [m s-1] that each layer has cleaned in each part."""
-    out, wet = np.zeros((_RESOLVED_PARTS, *rain.shape), ends[-1].dtype), np.flatnonzero(rain[0])
-    landing, columns = rain[0].ravel()[wet], []
-    for *waters, thickness in (ends[: len(ends) // 2], ends[len(ends) // 2 :]):
-        columns += [
-            each.reshape(len(rain), -1).take(wet, axis=1) for each in (*cmaq_resolved.water(*waters), thickness)
-        ]
-    for part, share in zip(out.reshape(len(out), len(rain), -1), _middles(_RESOLVED_PARTS), strict=True):
-        *held, thickness = _between(columns, share)
-        part[:, wet] = cmaq_resolved.turnover(landing, cmaq_resolved.Water(*held), thickness) * thickness
-    return out
+    shape, kind = np.broadcast_shapes(rain.shape, *(each.shape for each in ends)), ends[-1].dtype
+    out = np.empty((_RESOLVED_PARTS, math.prod(shape)), kind)
+    pairs = list(zip(ends[: len(ends) // 2], ends[len(ends) // 2 :], strict=True))
+
+    def path(water: Any) -> tuple[Any, ...]:
+        early, mixed, also_mixed, late = ((a * b).sum(axis, keepdims=True) for a in water for b in pairs[-1])
+        return early, mixed + also_mixed, late
+
+    cells = loops.tree_map(lambda each: loops.flat(each, shape), (rain, *pairs, path(pairs[0]), path(pairs[1])))
+    loops.outer(_depth_cleaned, out, slice(0, out.shape[1]), np.array(_middles(_RESOLVED_PARTS)), cells, ())
+    return out.reshape(len(out), *shape)
+
+
+def _linear(ends: Any, share: Any) -> Any:
+    return ends[0] + share * (ends[1] - ends[0])
+
+
+def _quadratic(terms: Any, share: Any) -> Any:
+    """A sum of products of two things that are linear in time."""
+    return (1 - share) * ((1 - share) * terms[0] + share * terms[1]) + share * share * terms[2]
+
+
+def _depth_cleaned(share: Any, cell: Any, _constants: Any) -> Any:
+    rain, falling, whole, spare, thickness, falling_path, whole_path = cell
+    held = cmaq_resolved.Water(_linear(falling, share), _linear(whole, share), _linear(spare, share))
+    rate = cmaq_resolved.turnover(rain, held, _quadratic(falling_path, share), _quadratic(whole_path, share))
+    return np.where(rain == 0, 0, rate * _linear(thickness, share))
 
 
 def _geometric(before: Any, after: Any, share: float) -> Any:
@@ -132,14 +153,18 @@ def _lateness(depths: Any) -> Any:
     return sum(depth * share for depth, share in zip(depths, _middles(len(depths)), strict=True)) / len(depths)
 
 
-def _resolved_loss(depths: Any, lateness: Any, before: Any, after: Any, thickness: Any) -> Any:
-    cells = (before[0], after[0], tuple(depths), tuple(depths[::-1]), thickness[0])
-    return loops.evaluate_sparsely(_lost, lateness[0], *cells, dtype=np.result_type(depths, before))
+def _resolved_loss(levels: Any, masses: Sequence[Ends], *fields: Any) -> Any:
+    (depth,), (weight,), (thickness,), (lateness,), cleaned = fields
+    by_part = (tuple(cleaned), tuple(cleaned[::-1]))
+    return stepped.sum_sparsely(_lost, levels, masses, lateness, *by_part, depth, weight, thickness)
 
 
-def _lost(any_rain: Any, lateness: Any, before: Any, after: Any, depths: Any, backwards: Any, thickness: Any) -> Any:
-    cleaned = np.where(any_rain, cmaq_resolved.cleaned(before, after, depths, backwards, lateness), 0)
-    return np.where(cleaned == 0, 0 * (before + after), cleaned / thickness)
+def _lost(
+    any_rain: Any, mass: Any, lateness: Any, depths: Any, backwards: Any, depth: Any, weight: Any, thickness: Any
+) -> Any:
+    cleaned = np.where(any_rain, cmaq_resolved.cleaned(mass[0], mass[1], depths, backwards, lateness), 0)
+    loss = np.where(cleaned == 0, 0 * (mass[0] + mass[1]), cleaned / thickness)
+    return np.where(depth == 0, 0, weight * loss)
 
 
 def _storms(rain: Any, *ends: Any) -> Any:
@@ -147,7 +172,7 @@ def _storms(rain: Any, *ends: Any) -> Any:
     wet = rain[0] >= cmaq_convective.LEAST_RAIN
     columns = [each[:, wet].astype(float) for each in ends]
     for part, share in enumerate(_middles(_CONVECTIVE_PARTS) if wet.any() else ()):
-        air = Sounding(*_between(columns, share))
+        air = Sounding(*(_linear(columns[n :: len(_SOUNDING)], share) for n in range(len(_SOUNDING))))
         found = cmaq_convective.storm(rain[0][wet], air._replace(humidity=air.humidity / (1 - air.humidity)))
         for state, values in zip(out[:, part], found, strict=True):
             state[:, wet] = values + 0 * sum(air)  # missing weather is not a clear sky
@@ -155,20 +180,21 @@ def _storms(rain: Any, *ends: Any) -> Any:
     return out
 
 
-def _any_storm(*exposed: Any) -> Any:
-    return functools.reduce(np.logical_or, (each.any(axis=0) for each in exposed))
+def _convective_loss(levels: Any, masses: Sequence[Ends], *fields: Any) -> Any:
+    (depth,), (weight,), (thickness,), (air_before,), (air_after,), state = fields
+    out = np.empty((len(masses), len(depth), depth.shape[-1]), np.result_type(state, masses[0].after))
+    out[:] = np.where(depth == 0, 0, 0 * weight).sum(axis=1)  # what is missing stays so
+    steps, columns = np.nonzero(state[:_CONVECTIVE_PARTS].any(axis=(0, 2)))
 
+    def stormy(field: Any) -> Any:
+        return field[steps, :, columns].T[levels]
 
-def _convective_loss(
-    thickness: Any, before: Any, after: Any, air_before: Any, air_after: Any, stormy: Any, *state: Any
-) -> Any:
-    out, wet = np.zeros_like(after), stormy[0]
-    if not wet.any():
-        return out
-    loss = np.zeros((len(after), np.count_nonzero(wet)), after.dtype)
-    ratios = before[:, wet] / air_before[:, wet], after[:, wet] / air_after[:, wet]
-    for part, share in enumerate(_middles(_CONVECTIVE_PARTS)):
-        cloud = Storm(*(each[:, wet] for each in state[3 * part : 3 * part + 3]))
-        loss += cmaq_convective.flux(_geometric(*ratios, share), cloud)
-    out[:, wet] = loss / (_CONVECTIVE_PARTS * thickness[:, wet])
+    clouds = [Storm(*map(stormy, state[part::_CONVECTIVE_PARTS])) for part in range(_CONVECTIVE_PARTS)]
+    airs, counted = (stormy(air_before), stormy(air_after)), stormy(depth) != 0
+    weight = stormy(weight) / (_CONVECTIVE_PARTS * stormy(thickness))
+    for total, mass in zip(out, masses, strict=True) if len(steps) else ():
+        ratios = mass.before(steps, columns)[levels] / airs[0], stormy(mass.after) / airs[1]
+        parts = zip(_middles(_CONVECTIVE_PARTS), clouds, strict=True)
+        loss = sum(cmaq_convective.flux(_geometric(*ratios, share), cloud) for share, cloud in parts)
+        total[steps, columns] = np.where(counted, weight * loss, 0).sum(axis=0)
     return out
