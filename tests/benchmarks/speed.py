@@ -26,7 +26,7 @@ from xscav.kernels.sizes import Sizes
 from xscav.operators import dry as dry_operator
 from xscav.physics.air import lognormal, particle
 from xscav.physics.below_cloud import wang2014
-from xscav.physics.constants import BOLTZMANN, GRAVITY
+from xscav.physics.constants import GRAVITY
 from xscav.physics.dry import land_classes, petroff_zhang2010, resistances
 from xscav.schemes import below_cloud
 
@@ -84,15 +84,13 @@ def plain_dry(ds, diameter):
     )
     size = resistances.Particle(diameter, 1500.0)
     # Vd alone: `transfer` would also split it by mechanism, which the compiler drops and NumPy would not.
-    relaxation_time, schmidt, settling = resistances.motion(size, flow.gas, FOREST.choices)
-    pz, root, nu, needles = petroff_zhang2010, np.cbrt(schmidt), flow.gas.kinematic_viscosity, FOREST.collectors
-    laminar = pz.brownian_efficiency(root, flow.wind, nu, needles) + pz.interception_efficiency(diameter, needles)
+    relaxation_time, schmidt, settling = resistances.scaled_motion(size, flow.air, FOREST.choices)
+    pz, root, needles = petroff_zhang2010, np.cbrt(schmidt), FOREST.collectors
+    laminar = flow.brownian / root**2 + pz.interception_efficiency(diameter, needles)
     foliage = (
         flow.wind / flow.friction_velocity * (laminar + pz.impaction_efficiency(relaxation_time, flow.wind, needles))
     )
-    ground = pz.ground_brownian_efficiency(root) + 0.14 * pz.eddy_impaction(
-        relaxation_time, flow.ground_friction_velocity, nu
-    )
+    ground = pz.ground_brownian_efficiency(root) + 0.14 * pz.eddy_impaction(relaxation_time, flow.ground_shear)
     eta = np.sqrt(flow.extinction**2 / 4 + 10 * foliage * flow.depth)
     ratio = np.tanh(eta) / eta
     total = (ground + (10 * foliage - ground * flow.extinction / 2) * ratio) / (
@@ -106,19 +104,14 @@ def tight_dry(ds, sizes):
     flow = petroff_zhang2010.cell_terms(
         resistances.Weather(*(ds[name].values.astype(float) for name in GROUND), 10.0), 10.0, FOREST
     )
-    gas, needles, speed_up = flow.gas, FOREST.collectors, flow.wind / flow.friction_velocity
-    nu, path, half = gas.kinematic_viscosity, gas.mean_free_path, flow.extinction / 2
-    per_path, inertia, per_nu, half_squared = 1 / path, 1500 / (18 * gas.viscosity), 1 / nu, half * half
-    schmidt = nu * 3 * np.pi * gas.viscosity / (BOLTZMANN * gas.temperature)
-    brownian = 10 * speed_up * needles.brownian / np.sqrt(flow.wind * needles.size / nu)
+    needles, speed_up, path, half = FOREST.collectors, flow.speed_up, flow.air.mean_free_path, flow.extinction / 2
+    per_path, inertia, per_nu, half_squared = 1 / path, 1500 * flow.air.relaxation_time, flow.air.reynolds, half * half
+    schmidt, brownian = flow.air.schmidt, 10 * speed_up * flow.brownian
     interception, impaction = (
         10 * speed_up * each for each in (needles.interception / needles.size, needles.impaction)
     )
-    threshold, eddy = (
-        needles.impaction_threshold * needles.size / flow.wind,
-        0.05 * flow.ground_friction_velocity**2 / nu,
-    )
-    resistance, out = 1 / flow.friction_velocity, np.empty((len(sizes), *nu.shape))
+    threshold, eddy = (needles.impaction_threshold * needles.size / flow.wind, 0.05 * flow.ground_shear)
+    resistance, out = 1 / flow.friction_velocity, np.empty((len(sizes), *path.shape))
     for size, row in zip(sizes, out, strict=True):
         slip = 1 + path * (2.514 / size + 0.8 / size * np.exp(-0.55 * size * per_path))
         time = slip * inertia * size**2

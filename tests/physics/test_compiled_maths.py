@@ -1,7 +1,10 @@
 import numpy as np
 import pytest
+from scipy import special
 
+from xscav.fields.vocabulary import VOCABULARY
 from xscav.kernels import loops
+from xscav.physics.dry import petroff_zhang2010, resistances
 
 
 def functions(x):
@@ -40,3 +43,27 @@ def test_overflow_underflow_and_nan_are_as_in_numpy(dtype, beyond):
     with np.errstate(all="ignore"):
         expected = np.broadcast_arrays(*extremes(values, values[:, None]))
     np.testing.assert_array_equal(loops.evaluate(extremes, values, values[:, None], dtype=dtype), expected)
+
+
+def bracket(f):
+    return petroff_zhang2010.cubic_integral(f)
+
+
+@pytest.mark.parametrize(("dtype", "tolerance"), [("f4", 4e-7), ("f8", 1e-13)])
+def test_the_ground_s_bracket_is_its_integral(dtype, tolerance):
+    f = np.geomspace(0.35, 1e5, 300).astype(dtype)
+    expected = f * special.hyp2f1(1, 1 / 3, 4 / 3, -(f.astype(float) ** 3))
+    np.testing.assert_allclose(loops.evaluate(bracket, f, dtype=dtype), expected, rtol=tolerance)
+
+
+@pytest.mark.parametrize("local_air", [0, 1])
+def test_no_particle_in_any_air_is_beyond_the_fit_to_that_bracket(local_air):
+    temperature, pressure = (VOCABULARY[name] for name in ("surface_air_temperature", "surface_pressure"))
+    corners = np.meshgrid(
+        [temperature.low, temperature.high], [pressure.low, pressure.high], petroff_zhang2010.DIAMETER_RANGE
+    )
+    choices = resistances.Choices(local_air, 0)
+    gas = resistances.air_properties(resistances.Weather(*corners[:2], 1, 0, 10), choices)
+    f = np.cbrt(resistances.motion(resistances.Particle(corners[2], 1000), gas, choices).schmidt) / 2.9
+    assert f.min() > 0.35
+    assert f.max() < 1e5

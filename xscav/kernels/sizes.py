@@ -143,6 +143,7 @@ class SizeResolved:
         self, out: Array, places: Array, share: Array, sizes: Sizes, cells: Any, constants: Any, rows: slice | Array
     ) -> None:
         formulas = _formulas(self.size_terms, self.value)
+        by_row: tuple[Array, ...]
         if sizes.diameter.ndim == 1:
             formula, nodes, by_row, dtype = formulas.fixed, self.fixed_nodes(sizes, constants), (), out.dtype
         else:
@@ -152,6 +153,8 @@ class SizeResolved:
             terms = (np.ones(1),) if sizes.width is None else self._panels(picked)
             nodes = tuple(np.tile(term, out.shape[1]) for term in terms)
             constants, dtype = (self.limits, constants), np.dtype(float) if self.needs_float64 else out.dtype
+            if sizes.width is not None:  # once, and not for every node
+                by_row += (np.log(picked.diameter, dtype=dtype), np.reciprocal(picked.width, dtype=dtype))
         run = loops.accumulate if self.compiled else loops.accumulate_with_numpy
         run(formula, out, places=places, share=share, nodes=nodes, rows=by_row, cells=cells, constants=constants,
             dtype=dtype)  # fmt: skip
@@ -239,8 +242,10 @@ def _formulas(size_terms: Formula, value: Formula) -> _Formulas:
         return node[0], at_size(row[0], row[1], cell, constants[0], constants[1])
 
     def varying_mode(node: Any, row: Any, cell: Any, constants: Any) -> Any:
-        diameter, weight = lognormal.quadrature_node(row[0], row[2], node[0], node[1], node[2], node[3])
-        return weight, at_size(diameter, row[1], cell, constants[0], constants[1])
+        median, density, width, centre, per_width = row
+        lower, upper = (node[0] - centre) * per_width, (node[1] - centre) * per_width
+        diameter, weight = lognormal.node_between(median, width, lower, upper, node[2], node[3])
+        return weight, at_size(diameter, density, cell, constants[0], constants[1])
 
     return _Formulas(fixed, varying, varying_mode)
 

@@ -21,6 +21,7 @@ import numba
 import numpy as np
 
 from xscav.kernels import vector_math
+from xscav.physics.precision import IN_FLOAT32
 
 # No "nnan" or "ninf": NaN must come through. No "reassoc": a cell's value must not depend on its place in a chunk.
 OPTIONS: dict[str, Any] = {"fastmath": {"contract", "arcp", "nsz"}, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -96,7 +97,7 @@ class _Rewriter(ast.NodeTransformer):
         if isinstance(value, tuple):
             return like(value, [self.converted(item) for item in value])
         if isinstance(value, types.FunctionType) and value.__module__.startswith("xscav."):
-            callee = translate(value, self.real)
+            callee = translate(IN_FLOAT32.get(value, value) if self.real is np.float32 else value, self.real)
             self.depends_on.append(callee.fingerprint)
             return callee.inlined
         if isinstance(value, np.ndarray):

@@ -28,8 +28,15 @@ def quadrature_node(
 ) -> tuple[Real, Real]:
     """(diameter, share of the mode) at one Gauss-Legendre node of the panel from ln d = `lower` to `upper`."""
     centre = np.log(median)
-    start = np.clip((lower - centre) / width, -REACH, REACH)
-    half = (np.clip((upper - centre) / width, -REACH, REACH) - start) / 2
+    return node_between(median, width, (lower - centre) / width, (upper - centre) / width, abscissa, weight)
+
+
+def node_between(
+    median: Real, width: Real, lower: Real, upper: Real, abscissa: Real, weight: Real
+) -> tuple[Real, Real]:
+    """The same, with the panel's ends in widths from the median."""
+    start = np.clip(lower, -REACH, REACH)
+    half = (np.clip(upper, -REACH, REACH) - start) / 2
     deviation = start + half * (1 + abscissa)
     return median * np.exp(width * deviation), half * weight * bell(deviation)
 

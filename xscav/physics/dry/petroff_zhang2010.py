@@ -3,11 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial.polynomial import polyval
 
 from xscav.physics.air import surface_layer
 from xscav.physics.constants import VON_KARMAN, Real
 from xscav.physics.dry import land_classes, resistances
-from xscav.physics.dry.resistances import Air, Particle, Surface, Transfer, Weather
+from xscav.physics.dry.resistances import Particle, Scales, Surface, Transfer, Weather
+from xscav.physics.precision import in_float32
 
 DIAMETER_RANGE = (1e-9, 1e-3)  # m; the coefficients were fitted over it (section 2.2.5)
 PHORETIC_VELOCITY = 5e-5  # m s-1, over water, ice and swamp (eq. 11)
@@ -65,10 +67,13 @@ def canopies(code: int, needle_fraction: float) -> list[tuple[float, int, Collec
 class Flow(NamedTuple):
     """What depends on the cell and the surface, but not on the particle."""
 
-    gas: Air
+    air: Scales
     friction_velocity: Real
-    ground_friction_velocity: Real
+    shear: Real  # u*² / ν
+    ground_shear: Real
     wind: Real  # U_h
+    speed_up: Real  # U_h / u* (eq. 13)
+    brownian: Real  # E_B at a Schmidt number of 1
     extinction: Real  # alpha
     depth: Real  # h / l_mp(h)
     lai: Real
@@ -95,13 +100,25 @@ def cell_terms(weather: Weather, lai: Real, surface: Surface) -> Flow:
     wind = friction * np.maximum(surface_layer.wind_over_friction(shape.top, shape.roughness, inverse_obukhov), 1e-6)
     mixing_length = VON_KARMAN * shape.top / surface_layer.phi_heat(stability)  # eq. 3
     resistance = surface_layer.aerodynamic_resistance(shape.top, shape.reference, friction, inverse_obukhov)
-    ground_friction = friction * np.exp(-alpha)
-    return Flow(gas, friction, ground_friction, wind, alpha, shape.height / mixing_length, shape.lai, resistance)
+    shear = friction**2 / gas.kinematic_viscosity
+    return Flow(
+        resistances.scales(gas),
+        friction,
+        shear,
+        shear * np.exp(-2 * alpha),
+        wind,
+        wind / friction,
+        brownian_efficiency(wind, gas.kinematic_viscosity, surface.collectors),
+        alpha,
+        shape.height / mixing_length,
+        shape.lai,
+        resistance,
+    )
 
 
-def brownian_efficiency(schmidt_root: Real, wind: Real, viscosity: Real, collectors: Collectors) -> Real:
-    """E_B (Table 1), from the cube root of the Schmidt number and the kinematic viscosity."""
-    return collectors.brownian / (schmidt_root**2 * np.sqrt(wind * collectors.size / viscosity))
+def brownian_efficiency(wind: Real, viscosity: Real, collectors: Collectors) -> Real:
+    """E_B Sc^(2/3) (Table 1), from the kinematic viscosity."""
+    return collectors.brownian / np.sqrt(wind * collectors.size / viscosity)
 
 
 def interception_efficiency(diameter: Real, collectors: Collectors) -> Real:
@@ -112,20 +129,31 @@ def interception_efficiency(diameter: Real, collectors: Collectors) -> Real:
 
 def impaction_efficiency(relaxation_time: Real, wind: Real, collectors: Collectors) -> Real:
     """E_IM (Table 1)."""
-    stokes = relaxation_time * wind / collectors.size
+    stokes = relaxation_time * wind * (1 / collectors.size)
     return collectors.impaction * (stokes / (stokes + collectors.impaction_threshold)) ** 2
 
 
-def eddy_impaction(relaxation_time: Real, friction_velocity: Real, viscosity: Real) -> Real:
+def eddy_impaction(relaxation_time: Real, shear: Real) -> Real:
     """E_IT / C_IT (Table 1). The exponent is +2, which makes it continuous at τ+ = 20."""
-    return np.minimum(2.5e-3 * (relaxation_time * friction_velocity**2 / viscosity) ** 2, 1)
+    return np.minimum(2.5e-3 * (relaxation_time * shear) ** 2, 1)
+
+
+def _rational_fit(f: Real) -> Real:
+    """Our minimax fit, within 2e-8 for f from 0.35 to 1e5: no particle lies outside that."""
+    over = (0.000713464, 0.319234574, 0.363297777, 0.550164428, 1.181332086, -0.076296932, 1.209199557)
+    under = (0.330662261, 0.282909713, 0.875895803, 0.428505996, 1.390503196, -0.063099375, 1.0)
+    return polyval(f, over) / polyval(f, under)
+
+
+@in_float32(_rational_fit)
+def cubic_integral(f: Real) -> Real:
+    """The bracket of eq. 23, which is the integral of 1 / (1 + x³) from 0 to f."""
+    return np.log((1 + f) ** 2 / (1 - f + f**2)) / 6 + (np.arctan((2 * f - 1) / np.sqrt(3)) + np.pi / 6) / np.sqrt(3)
 
 
 def ground_brownian_efficiency(schmidt_root: Real) -> Real:
     """E_gb (eq. 23), from the cube root of the Schmidt number."""
-    f = schmidt_root / 2.9
-    bracket = np.log((1 + f) ** 2 / (1 - f + f**2)) / 6 + (np.arctan((2 * f - 1) / np.sqrt(3)) + np.pi / 6) / np.sqrt(3)
-    return 1 / (14.5 * schmidt_root**2 * bracket)
+    return 1 / (14.5 * schmidt_root**2 * cubic_integral(schmidt_root / 2.9))
 
 
 def canopy_solution(foliage: Real, ground: Real, alpha: Real, depth: Real) -> tuple[Real, Real]:
@@ -142,19 +170,18 @@ def canopy_solution(foliage: Real, ground: Real, alpha: Real, depth: Real) -> tu
 
 def transfer(size: Particle, flow: Flow, surface: Surface) -> Transfer:
     """Every step of one particle's way to one surface."""
-    collectors, viscosity, friction = surface.collectors, flow.gas.kinematic_viscosity, flow.friction_velocity
-    relaxation_time, schmidt, settling = resistances.motion(size, flow.gas, surface.choices)
+    collectors, friction = surface.collectors, flow.friction_velocity
+    relaxation_time, schmidt, settling = resistances.scaled_motion(size, flow.air, surface.choices)
     schmidt_root = np.cbrt(schmidt)
 
-    speed_up = flow.wind / friction  # eq. 13
-    brownian = speed_up * brownian_efficiency(schmidt_root, flow.wind, viscosity, collectors)
-    interception = speed_up * interception_efficiency(size.diameter, collectors)
-    impaction = speed_up * impaction_efficiency(relaxation_time, flow.wind, collectors)
-    eddy = collectors.turbulent_impaction * eddy_impaction(relaxation_time, friction, viscosity)
+    brownian = flow.speed_up * flow.brownian / schmidt_root**2
+    interception = flow.speed_up * interception_efficiency(size.diameter, collectors)
+    impaction = flow.speed_up * impaction_efficiency(relaxation_time, flow.wind, collectors)
+    eddy = collectors.turbulent_impaction * eddy_impaction(relaxation_time, flow.shear)
     foliage = brownian + interception + impaction + eddy
 
     ground_brownian = ground_brownian_efficiency(schmidt_root)
-    ground_eddy = GROUND_TURBULENT_IMPACTION * eddy_impaction(relaxation_time, flow.ground_friction_velocity, viscosity)
+    ground_eddy = GROUND_TURBULENT_IMPACTION * eddy_impaction(relaxation_time, flow.ground_shear)
     ground = ground_brownian + ground_eddy
 
     total, to_ground = canopy_solution(flow.lai * foliage, ground, flow.extinction, flow.depth)

@@ -43,6 +43,15 @@ class Air(NamedTuple):
     mean_free_path: Real
 
 
+class Scales(NamedTuple):
+    """The air's part in a particle's motion, which all sizes share: each is for 1 m, 1 kg m-3, 1 m s-1 and no slip."""
+
+    mean_free_path: Real
+    relaxation_time: Real
+    schmidt: Real
+    reynolds: Real
+
+
 class Particle(NamedTuple):
     diameter: Real
     density: Real
@@ -97,13 +106,25 @@ def air_properties(weather: Weather, choices: Choices) -> Air:
     )
 
 
+def scales(gas: Air) -> Scales:
+    return Scales(
+        gas.mean_free_path,
+        particle.relaxation_time(1.0, 1.0, 1.0, gas.viscosity),
+        gas.kinematic_viscosity / particle.diffusivity(1.0, 1.0, gas.temperature, gas.viscosity),
+        1 / gas.kinematic_viscosity,
+    )
+
+
 def motion(size: Particle, gas: Air, choices: Choices) -> Motion:
-    slip = particle.slip_correction(size.diameter, gas.mean_free_path)
-    relaxation_time = particle.relaxation_time(size.diameter, size.density, slip, gas.viscosity)
-    diffusivity = particle.diffusivity(size.diameter, slip, gas.temperature, gas.viscosity)
+    return scaled_motion(size, scales(gas), choices)
+
+
+def scaled_motion(size: Particle, air: Scales, choices: Choices) -> Motion:
+    slip = particle.slip_correction(size.diameter, air.mean_free_path)
+    relaxation_time = air.relaxation_time * slip * (size.density * size.diameter**2)
     stokes = particle.stokes_velocity(relaxation_time)
-    deficit = choices.local_air * particle.drag_deficit(stokes, size.diameter, gas.kinematic_viscosity)
-    return Motion(relaxation_time, gas.kinematic_viscosity / diffusivity, stokes * (1 - deficit))
+    deficit = choices.local_air * particle.drag_deficit(stokes, size.diameter * air.reynolds, 1.0)
+    return Motion(relaxation_time, air.schmidt * size.diameter / slip, stokes * (1 - deficit))
 
 
 def turbulent_velocity(steps: Transfer) -> Real:
