@@ -18,6 +18,7 @@ from xscav.fields.lookup import Inputs
 from xscav.frame import sphere
 
 _PERIOD = "_period"
+_STACKED = 2**17  # values of several series that are summed in one call, and stay in the cache
 _MOST_BLOCKS = 400  # of periods; each is computed apart from the others
 
 
@@ -141,50 +142,51 @@ def _course(sums: Any) -> Any:
     return np.stack([np.fmax.reduce(known, axis=-1), changes.clip(0).sum(axis=-1), -changes.clip(None, 0).sum(axis=-1)])
 
 
-def _dot(weights: Any, values: Any) -> Any:
-    """In float64, and not by BLAS, whose threads would fight dask's."""
-    return np.einsum("...c,...c->...", values.astype(float, copy=False), weights)
-
-
 def _area_sums(count: int, space_axes: int, masks: Any, area: Any, *arrays: Any) -> Any:
     shape = np.broadcast_shapes(masks.shape, area.shape, *{array.shape for array in arrays})
     lead, cells = shape[: len(shape) - space_axes], shape[len(shape) - space_axes :]
 
     def flat(array: Any) -> Any:
         own = array.shape[: len(lead)]
-        whole = array if array.shape == own + cells else np.broadcast_to(array, own + cells)
-        return whole.reshape(*own, math.prod(cells))
+        return np.broadcast_to(array, own + cells).reshape(*own, math.prod(cells))
 
-    area, masks = np.nan_to_num(flat(area).astype(float)), flat(masks)  # a cell without an area is outside the domain
-    out = np.empty((3, count, *lead))
-    if lead[0] > 1 and area.size == area.shape[-1] and masks.size == lead[0] * area.size:
-        summed = _in_fixed_regions(masks.reshape(lead[0], -1), area.ravel())
-    else:
-        summed = _in_each_region(masks, area)
-    out[2] = whole = summed(np.ones_like(area))
-    for n, values in enumerate(map(flat, arrays[:count])):
-        out[0, n], out[1, n] = (total := summed(values)), whole
-        if np.isnan(total).any():
-            present = ~np.isnan(values)
-            out[0, n], out[1, n] = summed(np.where(present, values, 0)), summed(present)
+    area = np.nan_to_num(flat(area).astype(float))  # a cell without an area is outside the domain
+    summed, out = _in_regions(flat(masks), area), np.empty((3, count, *lead))
+    out[1:] = summed(np.ones((1, *area.shape[1:]))).swapaxes(0, 1)
+    at_once = min(max(_STACKED // math.prod(shape[1:]), 1), count)
+    stack = np.empty((at_once, *shape[1:]))
+    for first in range(0, count, at_once):
+        own = arrays[first : min(first + at_once, count)]
+        for n, each in enumerate(own):
+            stack[n] = each[0]
+        values, (total, known, _) = stack[: len(own)].reshape(len(own), *lead[1:], -1), out[:, first : first + at_once]
+        total[:] = summed(values).swapaxes(0, 1)
+        if (lacking := np.isnan(total).reshape(len(own), -1).any(axis=1)).any():
+            present = ~np.isnan(values := values[lacking])
+            total[lacking], known[lacking] = (
+                summed(each).swapaxes(0, 1) for each in (np.where(present, values, 0), present)
+            )
     return out.reshape(*out.shape, *(1,) * space_axes)
 
 
-def _in_each_region(masks: Any, area: Any) -> Callable[[Any], Any]:
+def _in_regions(masks: Any, area: Any) -> Callable[[Any], Any]:
+    """From (series, ..., cells) to (regions, series, ...); not by BLAS, whose threads would fight dask's."""
     if len(masks) == 1:
-        return functools.partial(_dot, area * masks)
-    return lambda values: np.stack([_dot(area[0] * mask, values[0]) for mask in masks])
-
-
-def _in_fixed_regions(masks: Any, area: Any) -> Callable[[Any], Any]:
-    """A region holds few of the cells, so the cost follows the cells and not the regions."""
+        weights = area[0] * masks[0]
+        return lambda values: np.einsum("...c,...c->...", values, weights)[None]
+    if masks.size > len(masks) * masks.shape[-1]:
+        return lambda values: np.stack([np.einsum("...c,...c->...", values, area[0] * mask) for mask in masks])
     from scipy import sparse  # slow to import
 
-    regions, cells = np.nonzero(masks)
-    weights = sparse.csr_array((masks[regions, cells] * area[cells], (regions, cells)), masks.shape)
-    return lambda values: (weights @ values.reshape(-1, len(area)).T.astype(float, "C")).reshape(
-        -1, *values.shape[1:-1]
-    )
+    shares = sparse.csr_array(masks.reshape(len(masks), -1)).astype(
+        float
+    )  # the cost follows the cells, not the regions
+
+    def summed(values: Any) -> Any:
+        by_cell = np.multiply(np.moveaxis(values, -1, 0), np.moveaxis(area, -1, 0), order="C")
+        return (shares @ by_cell.reshape(len(by_cell), -1)).reshape(-1, *by_cell.shape[1:])
+
+    return summed
 
 
 def _time_sums(spans: _Spans, ending: Any, names: list[Any], sums: Any) -> Any:
@@ -195,13 +197,18 @@ def _time_sums(spans: _Spans, ending: Any, names: list[Any], sums: Any) -> Any:
         )
     if whole.max() > 1.05 * sphere.EARTH_AREA:
         warn(f"The cells' areas add up to {whole.max() / sphere.EARTH_AREA:.3g} times the Earth's. Check cell_area.")
-    stacked = np.stack([total, known > 0, np.where(whole > 0, known / whole, 0)])
-    there = (known > 0) | (not spans.instants)
-    earlier, later = np.roll(there, 1, axis=-1), np.roll(there, -1, axis=-1)  # the ends that wrap have no weight
+    there = known > 0
+    stacked = np.stack([total, there, np.where(whole > 0, known / whole, 0)])
     back, ahead, before = spans.weights
-    by_kind = ((stacked * earlier) @ back.T + (stacked * later) @ ahead.T, stacked @ before.T)
-    around, up_to = (np.moveaxis(each, -1, 0) for each in by_kind)
-    result = np.where(ending.reshape(-1, *(1,) * (total.ndim - 2)), up_to, around)
+
+    def weighted(values: Any, weights: Any) -> Any:
+        return (weights @ values.reshape(-1, values.shape[-1]).T).reshape(len(weights), *values.shape[:-1])
+
+    around = weighted(stacked, back + ahead)
+    if spans.instants and (gaps := ~there.all(axis=-1)).any():
+        earlier, later = (np.roll(there[gaps], step, axis=-1) for step in (1, -1))  # the ends that wrap have no weight
+        around[:, :, gaps] = weighted(stacked[:, gaps] * earlier, back) + weighted(stacked[:, gaps] * later, ahead)
+    result = np.where(ending.reshape(-1, *(1,) * (total.ndim - 2)), weighted(stacked, before), around)
     result[:, 0] = np.where(result[:, 1] > 0, result[:, 0], np.nan)
     result[:, 2] /= spans.durations.reshape(-1, *(1,) * (total.ndim - 1))
     if (result[:, 2] < 1 - 1e-9).any():
