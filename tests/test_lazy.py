@@ -5,6 +5,7 @@ from collections import Counter
 from functools import partial
 
 import dask
+import dask.array
 import numpy as np
 import pytest
 import xarray as xr
@@ -13,7 +14,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import xscav
-from xscav import lazy
+from xscav import dask_arrays, lazy
 from xscav.files import stored
 from xscav.frame import verdicts
 from xscav.kernels import passes
@@ -198,3 +199,23 @@ def test_a_real_runs_columns_do_not_pile_up(shared, run, method, emulate):
         found = result(ds).compute(scheduler="synchronous")
     assert max(held.values(), default=0) <= 4, held
     np.testing.assert_allclose(found["total"], result(xscav.open_model(shared / "host_runs" / run))["total"], rtol=1e-5)
+
+
+def test_a_copied_dask_array_is_as_dask_would_make_it():
+    made = [lazy.apply(partial(np.add, n), xr.Variable(("t", "x"), VALUES).chunk(t=3)).data for n in (1, 2)]
+    assert dask_arrays._blank(made[0].chunks, made[0].dtype) is not None  # else budgets are planned more slowly
+    for n, each in enumerate(made, 1):
+        plain = dask.array.Array(each.dask, each.name, ((3, 3, 1), (5,)), float)
+        assert (each.__dask_keys__(), each.shape, repr(each)) == (plain.__dask_keys__(), plain.shape, repr(plain))
+        np.testing.assert_array_equal(each.blocks[1], VALUES[3:6] + n)
+    made[0][0] = 0
+    np.testing.assert_array_equal(made[1], VALUES + 2)
+
+
+@pytest.mark.parametrize("length", [1, 3, 2047, 2048, 2051, 5003])
+def test_the_range_is_found_wherever_its_ends_lie(length):
+    for place in {0, length // 3, length // 2, length - 2, length - 1}:
+        values = np.where(np.arange(length) % 5, 1, np.nan).astype("f4")
+        for extreme in (-7, 7):
+            values[place] = extreme
+            assert passes.scaled_with_range(values, 1)[1:] == (np.nanmin(values), np.nanmax(values))

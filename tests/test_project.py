@@ -19,7 +19,18 @@ from xscav.schemes import below_cloud, dry, in_cloud
 
 ROOT = Path(__file__).parents[1]
 LAYERS = [
-    *("version", "errors", "garbage", "hdf5", "limits", "progress", "text_files", "toml_files", "physics"),
+    *(
+        "version",
+        "errors",
+        "dask_arrays",
+        "garbage",
+        "hdf5",
+        "limits",
+        "progress",
+        "text_files",
+        "toml_files",
+        "physics",
+    ),
     *("kernels", "blocks", "steps", "fusion", "lazy", "units", "models", "frame", "fields", "files"),
     *("schemes", "operators", "budgets", "accessor", "plot", "studies", "recipe", "cli", "__main__"),
 ]

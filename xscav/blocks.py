@@ -15,6 +15,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from xscav import dask_arrays
+
 Chunks = tuple[tuple[int, ...], ...]
 _CHAIN = 128
 
@@ -189,7 +191,8 @@ def mapped(
         follows = {shift[0]: (axes[shift[1]], shift[2])} if shift else {}
         along = tuple((*follows.get(dim, (axes.get(dim, 0), 0)), len(cuts[dim]) - 1) for dim in dims)
         links.append(Link(arrays[-1].name, along))
-    name = f"{label}-{token(function, links, chunks, dtype.str)}"
+    others = [None if type(each) is Link else each for each in links]
+    name = f"{label}-{token(function, [each[:] for each in links if type(each) is Link], others, chunks, dtype.str)}"
     layers, needs = graphs_of(arrays)
     add_layer(layers, needs, Tasks(name, function, tuple(map(len, chunks.values())), links))
     return array(layers, needs, name, tuple(chunks.values()), dtype)
@@ -278,9 +281,8 @@ def add_layer(layers: dict[str, Any], needs: dict[str, Any], layer: _Layer) -> N
 
 
 def array(layers: dict[str, Any], needs: dict[str, Any], name: str, chunks: Chunks, dtype: np.dtype[Any]) -> Any:
-    import dask.array as da
     from dask.highlevelgraph import HighLevelGraph
 
     graph = HighLevelGraph({}, needs)
     graph.layers = layers  # given at once, each of a thousand layers would be examined at every step
-    return da.Array(graph, name, chunks, meta=np.empty((0,) * len(chunks), dtype))
+    return dask_arrays.made(graph, name, chunks, dtype)

@@ -30,6 +30,11 @@ def is_lazy(variable: xr.Variable) -> bool:
     return type(held) is not np.ndarray and (hasattr(held, "dask") or variable.chunks is not None)
 
 
+def chunk_sizes(variable: xr.Variable) -> dict[Hashable, tuple[int, ...]]:
+    """Its `chunksizes`, without that delay."""
+    return dict(zip(variable.dims, variable.data.chunks, strict=True)) if is_lazy(variable) else {}
+
+
 def merged_dims(*variables: xr.Variable) -> Dims:
     """All their dimensions, in the order of the one that has the most."""
     order: list[Hashable] = []
@@ -67,7 +72,7 @@ def apply(
     kind = leading_dtype(*variables) if dtype is None else np.dtype(dtype)
     sizes = common_sizes(variables)
     result_dims = (*new, *(dim for dim in dims if dim not in drop))
-    task = Step(function, tuple(tuple(map(dims.index, variable.dims)) for variable in variables), len(dims), kind)
+    task = Step(function, tuple(tuple(map(dims.index, variable.dims)) for variable in variables), len(dims), kind.str)
     if not any(map(is_lazy, variables)):
         refuse_if_too_large(math.prod((sizes | new)[dim] for dim in result_dims if dim not in summed) * kind.itemsize)
         result = xr.Variable(result_dims, task(*(variable.to_numpy() for variable in variables)), fastpath=True)
@@ -93,14 +98,14 @@ def in_turn(variable: xr.Variable, dim: Hashable) -> xr.Variable:
 
     Left to itself it jumps about, and keeps each chunk that a neighbour will need.
     """
-    if len(variable.chunksizes.get(dim, ())) < 3:
+    if len(chunk_sizes(variable).get(dim, ())) < 3:
         return variable
     return variable.copy(deep=False, data=blocks.in_turn(variable.data, variable.dims.index(dim)))
 
 
 def pick(variable: xr.Variable, places: Mapping[Hashable, int], *, copy: bool = False) -> xr.Variable:
     """`isel`, as a step that `fused` can join to others. Without a `copy`, the whole chunk stays in memory."""
-    if not is_lazy(variable) or any(len(variable.chunksizes[dim]) > 1 for dim in places):
+    if not is_lazy(variable) or any(len(chunk_sizes(variable)[dim]) > 1 for dim in places):
         return variable.isel(places)
     task = functools.partial(_picked, tuple(places.get(dim, slice(None)) for dim in variable.dims), copy)
     return apply(task, variable, drop=tuple(places), dtype=variable.dtype)
@@ -173,7 +178,7 @@ def with_lead_in(variable: xr.Variable, dim: Hashable, *partners: xr.Variable) -
     """
     if dim in variable.dims and any(map(is_lazy, (variable, *partners))):
         cuts = blocks.common_chunks([Operand(each.data, each.dims) for each in (variable, *partners)], ())
-        if not is_lazy(variable) or variable.data.chunks[variable.dims.index(dim)] != cuts[dim]:
+        if chunk_sizes(variable).get(dim) != cuts[dim]:
             variable = variable.chunk({dim: cuts[dim]})
     return variable, _shifted(variable, dim, -1, _lead_in)
 
@@ -188,7 +193,7 @@ def _shifted(variable: xr.Variable, dim: Hashable, step: int, shift: Callable[..
     task = functools.partial(shift, variable.dims.index(dim), step)
     if not is_lazy(variable):
         return xr.Variable(variable.dims, task(variable.data, variable.data, np.array([True])), variable.attrs)
-    cuts, size = dict(variable.chunksizes), variable.sizes[dim]
+    cuts, size = chunk_sizes(variable), variable.sizes[dim]
     ends = np.arange(size) == (0 if step < 0 else size - 1)
     # Only the neighbour's edge is kept until it is needed, not its whole chunk.
     rims = cuts | {dim: (1,) * len(cuts[dim])}

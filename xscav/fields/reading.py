@@ -1,6 +1,7 @@
 """Convert one variable to SI and check its values, inside each chunk."""
 
 import functools
+import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -45,9 +46,12 @@ class Reading:
         if values.size >= passes.LEAST_SCAN and values.flags.c_contiguous:
             values, least, most = passes.scaled_with_range(values, self.scale, overwrite=overwrite)
         else:
-            least, most = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
+            if math.isnan(least := values.min()):
+                least, most = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
+            else:
+                most = values.max()
             values = values if self.scale == 1 else values * self.scale
-        if np.isnan(least) and self.sources:
+        if math.isnan(least) and self.sources:
             _refuse_if_never_written(*self.sources)
         ends = [self._check(float(least)), self._check(float(most))]
         values = values + self.offset if self.offset else values
@@ -58,7 +62,7 @@ class Reading:
 
     def _check(self, raw: float) -> float:
         term, value = self.term, raw * self.scale + self.offset
-        slack = 1e-6 * abs(value) if np.isfinite(value) else 0  # of float32
+        slack = 1e-6 * abs(value) if math.isfinite(value) else 0  # of float32
         is_fill = raw in (-9999, -99999) or abs(abs(raw) / 1e15 - 1) < 1e-6  # for terms whose range is too wide to tell
         if not (value + slack < term.low or value - slack > term.high or (is_fill and term.high == np.inf)):
             return value

@@ -40,8 +40,9 @@ def stamp(path: str | os.PathLike[str], *, thorough: bool = False) -> Stamp | No
     """None if there is no such file. A store's is that of its files together: the first thousand, unless `thorough`."""
     try:
         own = os.stat(path)  # noqa: PTH116  (twice for every read, and pathlib takes five times as long)
-        files = itertools.islice(_files_in(path), None if thorough else 1000)
-        parts = [each.stat() for each in files] if stat.S_ISDIR(own.st_mode) else [own]
+        if not stat.S_ISDIR(own.st_mode):
+            return own.st_size, own.st_mtime_ns, own.st_ino
+        parts = [each.stat() for each in itertools.islice(_files_in(path), None if thorough else 1000)]
     except (OSError, ValueError):
         return None
     return sum(each.st_size for each in parts), max((each.st_mtime_ns for each in parts), default=0), own.st_ino

@@ -50,7 +50,7 @@ class Time:
 
     @property
     def is_lazy(self) -> bool:
-        return any(each.chunks is not None for each in self._given)
+        return any(map(lazy.is_lazy, self._given))
 
     @property
     def _settle(self) -> Settle:

@@ -54,7 +54,7 @@ def _recorded(assume: Assume, judge: Callable[..., Verdict], *arrays: Any) -> fl
 
 def after(verdict: xr.Variable, variable: xr.Variable) -> xr.Variable:
     """The variable, which then cannot be computed without the verdict."""
-    return variable if verdict.chunks is None else lazy.apply(_checked, variable, verdict, dtype=variable.dtype)
+    return lazy.apply(_checked, variable, verdict, dtype=variable.dtype) if lazy.is_lazy(verdict) else variable
 
 
 def _checked(values: Any, verdict: Any) -> Any:

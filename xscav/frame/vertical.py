@@ -40,7 +40,7 @@ class Vertical:
         if not self.spans(variable):
             return variable
         level = self.require("Finding the lowest level")
-        if isinstance(self.upward, xr.Variable) and len(variable.chunksizes.get(level, ())) == 1:
+        if isinstance(self.upward, xr.Variable) and len(lazy.chunk_sizes(variable).get(level, ())) == 1:
             task = functools.partial(_lowest, variable.dims.index(level))
             return lazy.apply(task, variable, self.upward, drop=(level,), dtype=variable.dtype)
         return _either(self.upward, *(lazy.pick(variable, {level: n}, copy=True) for n in (0, -1)))
@@ -106,6 +106,17 @@ class Vertical:
         arrays = (_flag(self.upward), *fields, *lazy.with_lead_in(mass, time, *fields))
         kind = lazy.leading_dtype(*fields, mass)
         return lazy.apply(task, *arrays, dims=(*parts, *dims), drop=(*parts, level), dtype=kind)
+
+
+def accumulated(function: np.ufunc, values: Any) -> Any:
+    """`function.accumulate(values)` over the levels, which NumPy would do slowly, one column at a time."""
+    if values[0].size < 200:
+        return function.accumulate(values)
+    found = np.empty_like(values)
+    found[0] = values[0]
+    for level in range(1, len(values)):
+        function(found[level - 1], values[level], out=found[level])
+    return found
 
 
 def _lowest(axis: int, values: Any, upward: Any) -> Any:

@@ -11,7 +11,7 @@ import numpy as np
 from xscav.kernels import loops
 from xscav.kernels.loops import AT_ONCE, Array, padded
 
-_LANES = 256  # values at a time, whose running results stay in the first-level cache
+_LANES = 2048  # values at a time, which stay in the first-level cache
 _SLAB = 4096  # cells at a time, whose sums stay in the second-level cache
 _TRACE = 1e-33  # of each species's volume, so that empty air is not 0 / 0
 LEAST_SCAN = 2**15  # values; fewer are not worth compiled code
@@ -24,7 +24,7 @@ def _row(values: Array, shape: tuple[int, ...], kind: Any) -> Array:
 def scaled_with_range(values: Array, scale: float, *, overwrite: bool = False) -> tuple[Array, float, float]:
     """(contiguous values times the scale, the least of them, the greatest). Both are NaN if all the values are."""
     kind, row = values.dtype, _row(values, values.shape, values.dtype)
-    least, most = np.full(_LANES, np.inf, kind), np.full(_LANES, -np.inf, kind)
+    least, most = np.full(_LANES // 4, np.inf, kind), np.full(_LANES // 4, -np.inf, kind)
     out = values if scale == 1 or overwrite else np.empty(values.shape, kind)
     target = np.empty(0, kind) if scale == 1 else out.reshape(-1)
     loops.call(_scan, row, np.array([scale], kind), target, overwrite, least, most)
@@ -32,13 +32,25 @@ def scaled_with_range(values: Array, scale: float, *, overwrite: bool = False) -
     return out, *((low, high) if low <= high else (np.nan, np.nan))
 
 
+def _lower(value: Any, least: Any) -> Any:
+    return np.where(value < least, value, least)
+
+
+def _higher(value: Any, most: Any) -> Any:
+    return np.where(value > most, value, most)
+
+
 def _scan(values: Any, scale: Any, out: Any, overwrite: bool, least: Any, most: Any) -> None:
     factor = scale[0]
     for first in range(0, len(values), _LANES):
         run = values[first : first + _LANES]
-        for n in range(len(run)):
-            least[n] = run[n] if run[n] < least[n] else least[n]
-            most[n] = run[n] if run[n] > most[n] else most[n]
+        quarter = len(run) // 4  # four values for each time that the running results are fetched
+        a, b, c, d = run, run[quarter:], run[2 * quarter :], run[3 * quarter :]
+        for n in range(quarter):
+            least[n] = _lower(d[n], _lower(c[n], _lower(b[n], _lower(a[n], least[n]))))
+            most[n] = _higher(d[n], _higher(c[n], _higher(b[n], _higher(a[n], most[n]))))
+        for value in run[4 * quarter :]:
+            least[0], most[0] = _lower(value, least[0]), _higher(value, most[0])
         target = out[first : first + _LANES]
         if overwrite:  # the compiler does not vectorise between arrays that overlap
             for n in range(len(target)):

@@ -11,7 +11,6 @@ from xscav.errors import RangeWarning, warn
 from xscav.kernels import loops
 from xscav.kernels.loops import Array, Formula
 from xscav.kernels.sizes import Chunk, SizeResolved, Sizes, select
-from xscav.physics.below_cloud import power_law
 from xscav.physics.constants import MM_PER_HOUR, ROUNDING, Real
 
 
@@ -41,6 +40,7 @@ class WetScheme:
     needs_float64: bool = True  # for the size terms
     compiled: bool = True
     smooth: bool = True  # between the breaks
+    log_coefficient: Formula | None = field(default=None, repr=False)  # ln Λ, if Λ is its exponential
 
     @property
     def over_sizes(self) -> SizeResolved:
@@ -53,7 +53,7 @@ class WetScheme:
             needs_float64=self.needs_float64,
             compiled=self.compiled,
             on_lattice=self.compiled and self.smooth and not self.uses_density,
-            log_value=power_law.log_coefficient if self.coefficient is power_law.coefficient else None,
+            log_value=self.log_coefficient,
         )
 
 
@@ -81,14 +81,13 @@ def coefficient(
     flat = [
         Phase(p.scheme, chunk.sizes(p.sizes), chunk.cells(p.rate), tuple(map(chunk.cells, p.needs))) for p in phases
     ]
+    exposure = [array.item() if array.size == 1 else chunk.cells(array) for array in (wet_fraction, share)]
     if all(map(_is_simple, flat)):
-        exposure = [array.item() if array.size == 1 else chunk.cells(array) for array in (wet_fraction, share)]
         _write_at_once(out[0], chunk, flat, exposure)
         return out.reshape(chunk.shape)
-    fraction, share = chunk.cells(wet_fraction), chunk.cells(share)
     for slab in chunk.slabs(clear=out):
         for phase in flat:
-            _add_phase(out, phase, fraction[slab], share[slab], slab)
+            _add_phase(out, phase, exposure, slab)
     return out.reshape(chunk.shape)
 
 
@@ -144,13 +143,13 @@ def _paired(terms_a: Formula, value_a: Formula, terms_b: Formula, value_b: Formu
     return cell_terms, value
 
 
-def _add_phase(out: Array, phase: Phase, wet_fraction: Array, exposed: Array, slab: slice) -> None:
+def _add_phase(out: Array, phase: Phase, exposure: Sequence[Any], slab: slice) -> None:
     scheme, sizes = phase.scheme, phase.sizes
     cheap = scheme.compiled and sizes.width is None and sizes.diameter.ndim == 1
     places, pick = select(phase.rate[slab], slab, sparse_below=0.05 if cheap else 1)
     if not len(places):
         return
-    falling = (phase.rate[slab][pick], wet_fraction[pick], exposed[pick])
+    falling = (each[slab][pick] if np.ndim(each) else each for each in (phase.rate, *exposure))
     share, rate = loops.evaluate(_wet_part, *falling, dtype=out.dtype, constants=(scheme.least_rate,))
     if scheme.highest_rate < np.inf and rate.max() > scheme.highest_rate * ROUNDING:
         limit = scheme.highest_rate / MM_PER_HOUR

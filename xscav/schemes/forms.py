@@ -7,15 +7,20 @@ from xscav.kernels.wet import WetScheme
 from xscav.physics.below_cloud import field_fits, power_law, wang2014
 
 
+def _power_of_the_rate(name: str, phase: str, citation: str, size_terms: Any, *more: Any, **named: Any) -> WetScheme:
+    formulas = (size_terms, power_law.cell_terms, power_law.coefficient)
+    return WetScheme(name, phase, citation, *formulas, *more, log_coefficient=power_law.log_coefficient, **named)  # type: ignore[misc]
+
+
 def wang_scheme(name: str, phase: str, citation: str, fit: wang2014.Fit) -> WetScheme:
     """A scheme of the form of Wang et al. 2014."""
-    formulas = (wang2014.size_terms, power_law.cell_terms, power_law.coefficient)
-    return WetScheme(name, phase, citation, *formulas, fit, wang2014.DIAMETER_RANGE, (fit.break_diameter,))
+    sizes = (wang2014.DIAMETER_RANGE, (fit.break_diameter,))
+    return _power_of_the_rate(name, phase, citation, wang2014.size_terms, fit, *sizes)
 
 
 def power_law_scheme(name: str, phase: str, citation: str, law: power_law.Law, sizes: tuple[float, float]) -> WetScheme:
-    formulas = (power_law.size_terms, power_law.cell_terms, power_law.coefficient)
-    return WetScheme(name, phase, citation, *formulas, law, sizes, tuple(law.diameters[1:-1]), needs_float64=False)
+    breaks = tuple(law.diameters[1:-1])
+    return _power_of_the_rate(name, phase, citation, power_law.size_terms, law, sizes, breaks, needs_float64=False)
 
 
 def field_scheme(

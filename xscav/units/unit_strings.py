@@ -7,6 +7,7 @@ between mol/mol and kg/kg. So the string is parsed here, and pint gives only the
 import contextlib
 import functools
 import math
+import operator
 import re
 from dataclasses import dataclass
 from typing import Any
@@ -85,7 +86,7 @@ class Unit:
 
     @property
     def powers(self) -> tuple[int, ...]:
-        return tuple(a - b for a, b in zip(self.above, self.below, strict=True))
+        return tuple(map(operator.sub, self.above, self.below))
 
     @property
     def ratio_of(self) -> str | None:

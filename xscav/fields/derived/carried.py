@@ -10,6 +10,7 @@ from xscav import lazy
 from xscav.errors import InputError
 from xscav.fields import pairing
 from xscav.fields.lookup import Inputs
+from xscav.frame.vertical import accumulated
 from xscav.physics.constants import FREEZING_POINT
 from xscav.units import quantities
 
@@ -103,7 +104,7 @@ def condensate(inputs: Inputs) -> xr.Variable:
 
 def _through_cloud(water: Any, thickness: Any, otherwise: Any) -> Any:
     path = np.where(thickness == 0, 0, water * thickness)
-    above = np.cumsum(path[::-1], axis=0)[::-1]
+    above = accumulated(np.add, path[::-1])[::-1]
     return np.where(above[:1] <= 1e-6, otherwise, (above - path / 2) / above[:1])
 
 

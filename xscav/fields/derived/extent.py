@@ -13,6 +13,7 @@ from xscav.fields.derived.column import HALFWAY, known_height, on_pressure_level
 from xscav.fields.lookup import Derived, Inputs
 from xscav.frame import column, levels, verdicts
 from xscav.frame.verdicts import Verdict
+from xscav.frame.vertical import accumulated
 from xscav.units import unit_strings
 
 
@@ -146,7 +147,7 @@ def height(inputs: Inputs) -> Derived:
 
 
 def _middles(thickness: Any, under: Any) -> Any:
-    return np.cumsum(thickness, axis=0) - thickness / 2 + under.astype(thickness.dtype)
+    return accumulated(np.add, thickness) - thickness / 2 + under.astype(thickness.dtype)
 
 
 def near_the_ground(inputs: Inputs, lowest: xr.Variable) -> xr.Variable:

@@ -12,6 +12,7 @@ from xscav.fields import pairing
 from xscav.fields.derived.carried import ByLevel, cloud_profile, convective_flux, excess, is_snow
 from xscav.fields.lookup import Inputs
 from xscav.fields.vocabulary import VOCABULARY
+from xscav.frame.vertical import accumulated
 from xscav.physics.cloud import hydrometeors, microphysics
 
 Phases = tuple[xr.Variable, xr.Variable]
@@ -133,14 +134,19 @@ def _held_to_the_ground(inputs: Inputs, rain: xr.Variable, snow: xr.Variable) ->
 
 def _scaled(rain: Any, snow: Any, ground: Any, otherwise: Any, frozen: Any, thickness: Any) -> Any:
     """Too much is scaled down. What is lacking is added where the flux grows, so that a trace is not blown up."""
-    flux, lowest = rain + snow, (thickness == 0).argmin(axis=0)[None]
-    landing = np.take_along_axis(flux, lowest, axis=0)[0]
+    flux, buried = rain + snow, thickness[0] == 0
+    landing = np.take_along_axis(flux, (thickness == 0).argmin(axis=0)[None], axis=0)[0] if buried.any() else flux[0]
     wanted = np.where(np.isnan(ground[0]), landing, ground[0])
-    both = np.stack([rain, snow]) * np.where(landing > wanted, wanted / landing, 1)
-    if (short := wanted > landing).any():
-        grown = np.fmax.accumulate(flux[::-1, short], axis=0)[::-1]
-        shown = grown[0] > _TRACE * wanted[short]
-        added = (wanted - landing)[short] * np.where(shown, grown / grown[0], otherwise[:, short])
-        as_snow = np.where(flux[:, short] > _TRACE * added, snow[:, short] / flux[:, short], frozen[:, short])
-        both[:, :, short] += np.stack([added * (1 - as_snow), added * as_snow])
+    kept, short = np.where(landing > wanted, wanted / landing, 1), wanted > landing
+    both = np.empty((2, *flux.shape), flux.dtype)
+    np.multiply(rain, kept, out=both[0])
+    np.multiply(snow, kept, out=both[1])
+    if short.any():
+        grown, lacking = accumulated(np.fmax, flux[::-1])[::-1], wanted - landing
+        shown = grown[0] > _TRACE * wanted
+        for n in range(len(flux)):  # a level at a time stays in the cache
+            added = lacking * np.where(shown, grown[n] / grown[0], otherwise[n])
+            as_snow = np.where(flux[n] > _TRACE * added, snow[n] / flux[n], frozen[n])
+            both[0, n] += np.where(short, added * (1 - as_snow), 0)
+            both[1, n] += np.where(short, added * as_snow, 0)
     return both

@@ -60,7 +60,7 @@ class CmaqCloud:
             inputs.assume("the data has no convective_precipitation, so all precipitation is resolved")
             self.storms = None
         else:
-            parts = {_STATE: len(Storm._fields), _PART: _CONVECTIVE_PARTS}
+            parts: dict[Any, int] = {_STATE: len(Storm._fields), _PART: _CONVECTIVE_PARTS}
             self.storms = inputs.vertical.in_column(_storms, convective, *self._both_ends(*sounding), new=parts)
 
     def _rain(self, name: str) -> xr.Variable:
