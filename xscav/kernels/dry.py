@@ -1,6 +1,7 @@
 """The dry deposition velocity on one chunk, for any scheme. The cost follows the surfaces present in each cell."""
 
 import functools
+import itertools
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
@@ -10,10 +11,11 @@ import numpy as np
 
 from xscav.kernels import loops
 from xscav.kernels.loops import Array, Formula
-from xscav.kernels.sizes import Chunk, SizeResolved, Sizes, select
+from xscav.kernels.sizes import SLAB, Chunk, SizeResolved, Sizes, picked, select
 from xscav.physics.dry import resistances
 from xscav.physics.dry.resistances import Components, Surface, Weather
 
+_CELLS_OF_A_PATCH = 2**15 + 64  # at a time, so that the terms of their flow stay in the cache
 _BENDS = (3e-6, 30e-6)  # m; turbulent impaction saturates between these, so a mode needs more nodes there
 
 
@@ -84,15 +86,47 @@ def velocity(job: DryJob, sizes: Sizes, weather: Weather, land: Land, size_axes:
     sizes, weather = chunk.sizes(sizes), Weather(*map(chunk.cells, weather))
     leaf_area = _leaf_area(job, land, dtype)
     work = [(patch.surface, chunk.cells(share), chunk.cells(leaf_area(patch))) for patch, share in _shares(job, land)]
-    for slab in chunk.slabs(clear=out):
-        for surface, share, lai in work:
-            places, pick = select(share[slab], slab, sparse_below=0.9)
+    if len(work) == len(out) == 1 and sizes.width is None and sizes.diameter.ndim == 1 and work[0][1].all():
+        _write_at_once(out[0], chunk, job.scheme.cell_terms, over_sizes, sizes, weather, *work[0])
+        return out.reshape(len(out), *chunk.shape)
+    for slab in chunk.slabs(clear=out, length=min(_CELLS_OF_A_PATCH * max(len(work), 1), SLAB)):
+        for among, (surface, share, lai) in itertools.product(over_sizes.alike(sizes, slab), work):
+            places, pick = select(share[slab], slab, sparse_below=0.9, among=among)
             if len(places):
-                local = Weather(*(array[slab][pick] for array in weather))
-                flow = loops.evaluate(job.scheme.cell_terms, local, lai[slab][pick], dtype=dtype, constants=(surface,))
+                own_share, own_lai, *local = (picked(array[slab], pick) for array in (share, lai, *weather))
+                flow = loops.evaluate(
+                    job.scheme.cell_terms, Weather(*local), own_lai, dtype=dtype, constants=(surface,)
+                )
                 rows = slab if isinstance(pick, slice) else places
-                over_sizes.add_to(out, places, share[slab][pick], sizes, flow, surface, rows)
+                over_sizes.add_to(out, places, own_share, sizes, flow, surface, rows)
     return out.reshape(len(out), *chunk.shape)
+
+
+def _write_at_once(
+    out: Array,
+    chunk: Chunk,
+    cell_terms: Formula,
+    over_sizes: SizeResolved,
+    sizes: Sizes,
+    weather: Weather,
+    surface: Surface,
+    share: Array,
+    lai: Array,
+) -> None:
+    """One surface everywhere and single sizes need no sum, which saves two passes over the output."""
+    nodes = over_sizes.fixed_nodes(sizes, surface)[1]
+    for slab in chunk.slabs(length=_CELLS_OF_A_PATCH):
+        local = Weather(*(array[slab] for array in weather))
+        flow = loops.evaluate(cell_terms, local, lai[slab], dtype=out.dtype, constants=(surface,))
+        loops.outer(_by_its_share(over_sizes.value), out, slab, nodes, (share[slab], flow), surface)
+
+
+@functools.cache
+def _by_its_share(value: Formula) -> Formula:
+    def shared(size: Any, cell: Any, surface: Any) -> Any:
+        return cell[0] * value(size, cell[1], surface)
+
+    return shared
 
 
 def _shares(job: DryJob, land: Land) -> list[tuple[Patch, Array]]:

@@ -14,7 +14,9 @@ from xscav.kernels.loops import Array, Formula
 from xscav.physics.air import lognormal
 from xscav.physics.constants import MICROMETRE
 
-SLAB = 2**18  # cells at a time: temporaries stay small, and threads seldom wait for the GIL between kernels
+# Cells at a time: temporaries stay small, and threads seldom wait for the GIL between kernels. No power of two, for
+# the same reason as `templates.BLOCK`.
+SLAB = 2**18 - 64
 _FAR = 100.0  # ln d beyond any mode
 _LEAST_WIDTH = 0.4  # of the modes that the lattice of sizes resolves
 _LATTICE_REACH = 40.0  # ln d in um
@@ -63,24 +65,31 @@ class Chunk:
         others = (None if array is None else laid_out(array, varies(array)) for array in sizes[1:])
         return Sizes(laid_out(sizes.diameter, any(map(varies, sizes))), *others)
 
-    def slabs(self, clear: Array | None = None) -> Iterator[slice]:
+    def slabs(self, clear: Array | None = None, length: int = SLAB) -> Iterator[slice]:
         """Runs of cells, each set to zero in `clear` just before it is handed over."""
-        for start in range(0, self.length, SLAB):
+        for start in range(0, self.length, length):
             if clear is not None:
-                clear[..., start : start + SLAB] = 0
-            yield slice(start, min(start + SLAB, self.length))
+                clear[..., start : start + length] = 0
+            yield slice(start, min(start + length, self.length))
 
 
-def select(share: Array, slab: slice, *, sparse_below: float) -> tuple[Array, Any]:
+def select(share: Array, slab: slice, *, sparse_below: float, among: Array | None = None) -> tuple[Array, Any]:
     """The cells of a slab to work on: (their indices in the chunk, what picks them from the slab).
 
     Cells with no share are skipped, unless so many have one that gathering would cost more than it saves.
     """
-    active = share != 0
-    if np.count_nonzero(active) >= sparse_below * len(share):
+    active = share != 0 if among is None else (share != 0) & among
+    if among is None and np.count_nonzero(active) >= sparse_below * len(share):
         return np.arange(slab.start, slab.stop), slice(None)
     chosen = np.flatnonzero(active)
     return chosen + slab.start, chosen
+
+
+def picked(row: Array, pick: slice | Array) -> Array:
+    """`row[pick]`. One value that stands for all cells is not gathered."""
+    if isinstance(pick, slice):
+        return row[pick]
+    return row[: len(pick)] if row.strides == (0,) else row.take(pick)
 
 
 @dataclass(frozen=True)
@@ -103,19 +112,21 @@ class SizeResolved:
     ) -> None:
         """Add `share` times the value to out[:, :, places]. `rows` picks those places from sizes that vary."""
         if self.on_lattice and sizes.width is not None and sizes.diameter.ndim > 1 and out.shape[1] == 1:
-            picked = sizes._replace(density=None).at_cells(rows)
-            left = self._add_on_lattice(out, places, share, picked, cells, constants)
+            own_sizes = sizes._replace(density=None).at_cells(rows)
+            left = self._add_on_lattice(out, places, share, own_sizes, cells, constants)
             if len(left):
                 rest = (share[left], sizes, _taken(cells, left), constants, places[left])
                 self._add_by_nodes(out, places[left], *rest)
-        elif self.smooth_below and sizes.width is not None and sizes.diameter.ndim > 1:
-            picked = sizes.at_cells(rows)
-            effort = self._effort(picked.diameter, picked.width.reshape(len(picked.width), -1)).max(axis=0)
-            for own in filter(len, (np.flatnonzero(effort == each) for each in range(3))):
-                part = slice(None) if len(own) == len(places) else own
-                self._add_by_nodes(out, places[part], share[part], picked, _taken(cells, part), constants, part)
         else:
             self._add_by_nodes(out, places, share, sizes, cells, constants, rows)
+
+    def alike(self, sizes: Sizes, slab: slice) -> list[Array | None]:
+        """Masks of the cells whose modes need the same nodes, and so go to `add_to` together. None stands for all."""
+        if not self.smooth_below or sizes.width is None or sizes.diameter.ndim == 1:
+            return [None]
+        modes = sizes.at_cells(slab)
+        effort = self._effort(modes.diameter, modes.width.reshape(len(modes.width), -1)).max(axis=0)
+        return [None] if effort.min() == effort.max() else [mask for n in range(3) if (mask := effort == n).any()]
 
     def _add_on_lattice(
         self, out: Array, places: Array, share: Array, modes: Sizes, cells: Any, constants: Any
@@ -147,14 +158,14 @@ class SizeResolved:
         if sizes.diameter.ndim == 1:
             formula, nodes, by_row, dtype = formulas.fixed, self.fixed_nodes(sizes, constants), (), out.dtype
         else:
-            picked = sizes.at_cells(rows)
-            by_row = tuple(array for array in picked if array is not None)
+            own_sizes = sizes.at_cells(rows)
+            by_row = tuple(array for array in own_sizes if array is not None)
             formula = formulas.varying if sizes.width is None else formulas.varying_mode
-            terms = (np.ones(1),) if sizes.width is None else self._panels(picked)
+            terms = (np.ones(1),) if sizes.width is None else self._panels(own_sizes)
             nodes = tuple(np.tile(term, out.shape[1]) for term in terms)
             constants, dtype = (self.limits, constants), np.dtype(float) if self.needs_float64 else out.dtype
             if sizes.width is not None:  # once, and not for every node
-                by_row += (np.log(picked.diameter, dtype=dtype), np.reciprocal(picked.width, dtype=dtype))
+                by_row += (np.log(own_sizes.diameter, dtype=dtype), np.reciprocal(own_sizes.width, dtype=dtype))
         run = loops.accumulate if self.compiled else loops.accumulate_with_numpy
         run(formula, out, places=places, share=share, nodes=nodes, rows=by_row, cells=cells, constants=constants,
             dtype=dtype)  # fmt: skip
@@ -216,7 +227,7 @@ def _lattice(breaks: tuple[float, ...]) -> tuple[Array, Array]:
 
 
 def _taken(cells: Any, places: slice | Array) -> Any:
-    return loops.tree_map(lambda each: each[places] if np.ndim(each) else each, cells)
+    return loops.tree_map(lambda each: picked(each, places) if np.ndim(each) else each, cells)
 
 
 _gauss_legendre = functools.cache(np.polynomial.legendre.leggauss)

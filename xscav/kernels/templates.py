@@ -16,7 +16,9 @@ from numba.extending import intrinsic
 from xscav.kernels.vector_math import where
 
 formula: Any = None
-BLOCK = 1024  # cells at a time, so that their inputs stay in the first-level cache from one size to the next
+# Cells at a time, so that their inputs stay in the first-level cache from one size to the next. Rows that lie a power
+# of two apart would compete for the same places in it.
+BLOCK = 9 * 64
 _RUN = 2048  # cells that are skipped together; shorter runs take longer to start than they save
 
 

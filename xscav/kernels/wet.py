@@ -10,7 +10,7 @@ import numpy as np
 from xscav.errors import RangeWarning, warn
 from xscav.kernels import loops
 from xscav.kernels.loops import Array, Formula
-from xscav.kernels.sizes import Chunk, SizeResolved, Sizes, select
+from xscav.kernels.sizes import Chunk, SizeResolved, Sizes, picked, select
 from xscav.physics.constants import MM_PER_HOUR, ROUNDING, Real
 
 
@@ -149,12 +149,12 @@ def _add_phase(out: Array, phase: Phase, exposure: Sequence[Any], slab: slice) -
     places, pick = select(phase.rate[slab], slab, sparse_below=0.05 if cheap else 1)
     if not len(places):
         return
-    falling = (each[slab][pick] if np.ndim(each) else each for each in (phase.rate, *exposure))
+    falling = (picked(each[slab], pick) if np.ndim(each) else each for each in (phase.rate, *exposure))
     share, rate = loops.evaluate(_wet_part, *falling, dtype=out.dtype, constants=(scheme.least_rate,))
     if scheme.highest_rate < np.inf and rate.max() > scheme.highest_rate * ROUNDING:
         limit = scheme.highest_rate / MM_PER_HOUR
         warn(f"{scheme.name} was fitted to rates up to {limit:g} mm/h, and is extrapolated above.", RangeWarning)
-    arguments = (rate, *(need[slab][pick] for need in phase.needs))
+    arguments = (rate, *(picked(need[slab], pick) for need in phase.needs))
     if scheme.compiled:
         cells = loops.evaluate(scheme.cell_terms, *arguments, dtype=out.dtype, constants=(scheme.constants,))
     else:
