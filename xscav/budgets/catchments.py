@@ -40,7 +40,7 @@ class Catchments:
     def masks(self, value: Any, name: str | None = None) -> dict[str, xr.Variable]:
         """With a `name`, all its polygons are that one region."""
         shapes, inputs = polygons.read(value, self._inputs.assume), self._inputs
-        from xscav.frame import overlaps
+        from xscav.frame import clipping, overlaps
 
         place = overlaps.Placer(shapes.crs, inputs.assume)
         by_name = shapes.by_name if name is None else {name: [e for each in shapes.by_name.values() for e in each]}
@@ -52,7 +52,7 @@ class Catchments:
             if (shares := self._mesh.shares(region)).max() < 1e-9:
                 outside.append(label)
                 continue
-            self.in_domain[label] = float(shares @ self._mesh.areas / overlaps.areas([region])[0] / steps)
+            self.in_domain[label] = float(shares @ self._mesh.areas / clipping.areas([region])[0] / steps)
             found[label] = xr.Variable(self._cells.dims, shares.reshape(self._cells.north.shape).astype("f4"))
         if not found:
             raise InputError(

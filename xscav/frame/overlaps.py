@@ -11,7 +11,8 @@ import numpy as np
 import shapely
 
 from xscav.errors import InputError
-from xscav.frame import sphere
+from xscav.frame import clipping, sphere
+from xscav.frame.clipping import areas
 from xscav.frame.outlines import Outlines
 from xscav.frame.projections import turned
 from xscav.frame.verdicts import Assume
@@ -19,19 +20,9 @@ from xscav.kernels.loops import Array
 
 _LONGEST_SIDE = 5000.0  # m; so short a side of a projected polygon is straight in longitude and latitude too
 _WIDEST_SIDE = 1.0  # degrees of longitude, of a piece of a cell's side
+_AT_ONCE = 2000  # cells that are cut by NumPy, which is ten times as quick as shapely for few points
+_ROUNDING = 1e-11  # of a cell that a region only touches
 _FEW_CELLS, _FEW_POINTS = 64, 200  # beyond both, a polygon is cut down to size before it meets the cells
-
-
-def areas(geometries: Any) -> Array:
-    """In steradians, by Green's theorem, which is exact for sides that are straight in longitude and latitude."""
-    parts, owner = shapely.get_parts(geometries, return_index=True)
-    rings, part = shapely.get_rings(parts, return_index=True)
-    points, ring = shapely.get_coordinates(rings, return_index=True)
-    (east, north), same = np.radians(points).T, np.diff(ring) == 0
-    under = np.diff(east) * np.sin((north[1:] + north[:-1]) / 2) * np.sinc(np.diff(north) / (2 * np.pi))
-    enclosed = np.abs(np.bincount(ring[1:][same], under[same], len(rings)))
-    is_hole = np.r_[False, np.diff(part) == 0][: len(part)]
-    return np.bincount(owner[part], np.where(is_hole, -enclosed, enclosed), np.size(geometries))
 
 
 def _surface(geometry: Any) -> Any:
@@ -150,6 +141,7 @@ class Mesh:
         self._north = cells.corner_north.reshape(count, -1)
         self._east = (cells.corner_east + (turned(cells.east) - cells.east)[..., None]).reshape(count, -1)
         self._polygons, self.areas = np.full(count, None), np.zeros(count)
+        self._way = np.zeros(count, int)  # as `clipping.convex_way` has it, for cells with straight sides
         self._bounds = np.c_[self._east.min(1), self._north.min(1), self._east.max(1), self._north.max(1)]
         known = np.isfinite(self._bounds).all(axis=1)
         widths = self._bounds[:, 2] - self._bounds[:, 0]
@@ -178,7 +170,8 @@ class Mesh:
             b = self._bounds
             near = np.flatnonzero((b[:, 0] < east) & (b[:, 2] > west) & (b[:, 1] < north) & (b[:, 3] > south))
             if len(new := near[shapely.is_missing(self._polygons[near])]):
-                self._polygons[new] = shapely.polygons(np.stack([self._east[new], self._north[new]], axis=-1))
+                self._polygons[new] = shapely.polygons(corners := self._corners(new))
+                self._way[new] = clipping.convex_way(corners)
                 self.areas[new] = areas(self._polygons[new])
             if len(near := near[self.areas[near] > 0]):
                 shifted, polygons = _shifted(region, turn), self._polygons[near]
@@ -189,7 +182,18 @@ class Mesh:
                     self._cut(shifted, cut, found)
         return np.asarray(found.clip(0, 1))
 
+    def _corners(self, cells: Array) -> Array:
+        return np.stack([self._east[cells], self._north[cells]], axis=-1)
+
     def _cut(self, region: Any, cells: Array, found: Array) -> None:
+        if shapely.get_num_coordinates(region) <= _FEW_POINTS and len(convex := cells[self._way[cells] != 0]):
+            for part in np.array_split(convex, -(-len(convex) // _AT_ONCE)):
+                corners = self._corners(part)
+                corners = np.where(self._way[part, None, None] > 0, corners, corners[:, ::-1])
+                shares = clipping.areas_within(region, corners) / self.areas[part]
+                found[part] += np.where(shares > _ROUNDING, shares, 0)
+            if not len(cells := cells[self._way[cells] == 0]):
+                return
         if len(cells) <= _FEW_CELLS or shapely.get_num_coordinates(region) <= _FEW_POINTS:
             polygons = self._polygons[cells]
             found[cells] += areas(shapely.intersection(shapely.make_valid(polygons), region)) / self.areas[cells]
