@@ -14,7 +14,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import xscav
-from xscav import dask_arrays, lazy
+from xscav import blocks, dask_arrays, lazy
 from xscav.files import stored
 from xscav.frame import verdicts
 from xscav.kernels import passes
@@ -219,3 +219,10 @@ def test_the_range_is_found_wherever_its_ends_lie(length):
         for extreme in (-7, 7):
             values[place] = extreme
             assert passes.scaled_with_range(values, 1)[1:] == (np.nanmin(values), np.nanmax(values))
+
+
+@pytest.mark.parametrize("count", [2, 3, 4, 9, 10, 28, 40])
+def test_a_running_sum_counts_each_chunk_once(count, monkeypatch):
+    monkeypatch.setattr(blocks, "_CHAIN", 3)
+    powers = xr.Variable("t", 2.0 ** np.arange(count)).chunk(t=1)
+    assert lazy.apply(np.positive, powers, summed=("t",)).compute() == 2**count - 1

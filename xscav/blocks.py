@@ -124,14 +124,15 @@ def links_of(layer: Any) -> list[Link]:
 
 
 class _InTurn(_Layer):
-    """Each chunk of the source as it is, but only after some before it along an axis.
+    """A function of each chunk of the source and of some of its own results before that along an axis.
 
-    Chunks form chains, and so do the ends of those. One long chain would take dask quadratic memory to order.
+    Chunks form chains, and so do the ends of those: each result goes to just one later one. One long chain would take
+    dask quadratic memory to order.
     """
 
-    def __init__(self, name: str, counts: tuple[int, ...], source: str, axis: int) -> None:
+    def __init__(self, name: str, counts: tuple[int, ...], source: str, axis: int, function: Any) -> None:
         super().__init__(name, counts)
-        self._source, self._axis = source, axis
+        self._source, self._axis, self._function = source, axis, function
 
     def _call(self, place: tuple[int, ...]) -> Sequence[Any]:
         from dask.task_spec import TaskRef
@@ -142,16 +143,17 @@ class _InTurn(_Layer):
             if (from_the_end // stride + 1) % _CHAIN:
                 before.append(TaskRef((self.name, *place[:axis], index - stride, *place[axis + 1 :])))
             stride *= _CHAIN
-        return [_first, TaskRef((self._source, *place)), *before]
+        return [self._function, TaskRef((self._source, *place)), *before]
 
 
 def _first(values: Any, *_: Any) -> Any:
     return values
 
 
-def in_turn(values: Any, axis: int) -> Any:
-    name, (layers, needs) = f"in_turn-{token(values.name, axis)}", graphs_of([values])
-    add_layer(layers, needs, _InTurn(name, values.numblocks, values.name, axis))
+def in_turn(values: Any, axis: int, function: Callable[..., Any] = _first) -> Any:
+    """By default the chunks stay as they are. If the function adds its arguments, the last is the sum of all."""
+    name, (layers, needs) = f"in_turn-{token(values.name, axis, function)}", graphs_of([values])
+    add_layer(layers, needs, _InTurn(name, values.numblocks, values.name, axis, function))
     needs[name] = {values.name}
     return array(layers, needs, name, values.chunks, values.dtype)
 

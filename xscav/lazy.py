@@ -88,8 +88,9 @@ def apply(
     result = xr.Variable(result_dims, blocks.mapped(task, label, operands, cuts, chunks, kind), fastpath=True)
     if not summed:
         return result
-    if any(len(cuts[dim]) > 1 for dim in summed):
-        return in_turn(result, summed[0]).sum(summed, skipna=False)
+    for dim in (dim for dim in summed if len(cuts[dim]) > 1):  # as they come: dask's own sum would gather 16 chunks
+        running = blocks.in_turn(result.data, result.dims.index(dim), _sum)
+        result = xr.Variable(result.dims, running, fastpath=True).isel({dim: slice(-1, None)})
     return pick(result, dict.fromkeys(summed, 0))
 
 

@@ -1,3 +1,6 @@
+from functools import partial
+from types import SimpleNamespace
+
 import dask.array as da
 import numpy as np
 import pytest
@@ -7,6 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import xscav
+from xscav.budgets import over_time
+from xscav.budgets.integrals import KIND, SERIES
 
 pytestmark = HELD_FIXED
 
@@ -322,3 +327,30 @@ def test_a_mode_is_depleted_size_by_size():
     found = column([0, 24]).scav.deplete(mode, processes="below_cloud").concentration[0, 1, 0, 0]
     expected = np.trapezoid(np.exp(-rates * 86400 - z * z / 2), z) / np.sqrt(2 * np.pi)
     assert found / CONCENTRATION[0] == pytest.approx(expected, rel=0.005)
+
+
+@pytest.mark.parametrize("steps", [1, 2, 5])
+@pytest.mark.parametrize("chunks", [None, 1, 3])
+def test_a_run_that_is_summed_in_pieces_skips_the_same_steps(monkeypatch, steps, chunks):
+    monkeypatch.setattr(over_time, "_pieces", partial(pieces_of, steps))
+    ds, growth = column(np.arange(9.0)), np.array([1, 2, 4, np.nan, 3, 5, 9, 2, 1])
+    ds["aerosol"] = (ds.aerosol * xr.DataArray(growth, dims="time")).assign_attrs(units="kg m-3")
+    with pytest.warns(xscav.AssumptionWarning, match="Some of the data is missing"):
+        found = (ds.chunk(time=chunks) if chunks else ds).scav.budget(AEROSOL, **WET).compute().squeeze()
+    seconds = 3600 * np.nansum(growth[1:] + growth[:-1]) / 2
+    np.testing.assert_allclose(found.below_cloud, FLUX["below_cloud"] * AREA * ds.sizes["cell"] * seconds, rtol=1e-6)
+    np.testing.assert_allclose(found.coverage, 6 / 8)
+
+
+def pieces_of(length, sums, steps):
+    start, stop, _ = steps.indices(sums.shape[-1])
+    return [slice(first, min(first + length, stop)) for first in range(start, stop, length)]
+
+
+@pytest.mark.parametrize("size", [1, 50, 100, 2**24])
+def test_a_course_in_pieces(monkeypatch, size):
+    monkeypatch.setattr(over_time, "PIECE_BYTES", size)
+    totals = np.array([1.0, 2, 4, 0, 3, 5, 9, 2, 1])
+    sums = xr.Variable((KIND, SERIES, "time"), np.stack([totals, totals > 0, totals > 0])[:, None]).chunk(time=2)
+    clock = SimpleNamespace(windows=[slice(0, 1)], steps=lambda _: slice(0, 10))
+    np.testing.assert_array_equal(over_time.courses(clock, sums).squeeze(), [9, 1 + 2 + 2 + 4, 7 + 1])

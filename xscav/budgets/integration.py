@@ -5,27 +5,19 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Sequence
 from operator import attrgetter
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from xscav import lazy
-from xscav.budgets.integrals import KIND, SERIES, WINDOW, Batch, Integrals, Series
+from xscav.budgets import over_time
+from xscav.budgets.integrals import KIND, SERIES, Batch, Integrals, Series
 from xscav.budgets.periods import Timeline
-from xscav.errors import InputError, warn
+from xscav.errors import InputError
 from xscav.fields.lookup import Inputs
-from xscav.frame import sphere
 
-_PERIOD = "_period"
 _STACKED = 2**17  # values of several series that are summed in one call, and stay in the cache
-_MOST_BLOCKS = 400  # of periods; each is computed apart from the others
-
-
-class _Spans(NamedTuple):
-    weights: Any  # the Timeline's, as (3, periods, times)
-    instants: bool
-    durations: Any
 
 
 class Domain:
@@ -78,7 +70,8 @@ class Domain:
         padded = lazy.stack([sums, xr.Variable((), 1.0), xr.Variable((), 1.0)], KIND).set_dims(
             (SERIES, KIND, *sums.dims)
         )
-        return self._over_time(padded.transpose(KIND, SERIES, "region", ...), [ends_interval]).isel(_kind=0, _series=0)
+        ordered = padded.transpose(KIND, SERIES, "region", ...)
+        return over_time.integrated(self.clock, ordered, [ends_interval], self.names).isel(_kind=0, _series=0)
 
     def integrate(
         self, series: Sequence[Series], read: Callable[[Series], xr.Variable] = attrgetter("values")
@@ -93,12 +86,9 @@ class Domain:
             groups[tuple(dim for dim in grid if dim in own and dim not in (*space, time))].append(n)
         batches, over_space = [], (self._over_space([values[n] for n in m], e, space) for e, m in groups.items())
         for members, sums in zip(groups.values(), lazy.fused(list(over_space)), strict=True):
-            both = self._over_time(sums, [series[n].ends_interval for n in members])
-            parts = (lazy.in_turn(sums[..., self.clock.steps(each)], sums.dims[-1]) for each in self.clock.windows)
-            courses = [lazy.apply(_course, part, drop=sums.dims[-1:], whole=(KIND,)) for part in parts]
-            batches.append(
-                Batch([series[n] for n in members], both, lazy.stack(courses, WINDOW).transpose(KIND, SERIES, ...))
-            )
+            batch = [series[n] for n in members]
+            both = over_time.integrated(self.clock, sums, [each.ends_interval for each in batch], self.names)
+            batches.append(Batch(batch, both, over_time.courses(self.clock, sums)))
         return Integrals(batches)
 
     def _over_space(self, values: list[xr.Variable], extra: lazy.Dims, space: lazy.Dims) -> xr.Variable:
@@ -116,30 +106,6 @@ class Domain:
             new={KIND: 3, SERIES: len(values)},
             dtype=float,
         )
-
-    def _over_time(self, sums: xr.Variable, ends_interval: Sequence[bool]) -> xr.Variable:
-        time, count = sums.dims[-1], len(self.clock.edges) - 1
-        ending = np.array(ends_interval)
-        blocks = []
-        for periods in np.array_split(np.arange(count), min(count, _MOST_BLOCKS)):
-            steps = self.clock.steps(slice(periods[0], periods[-1] + 1))
-            spans = _Spans(
-                np.stack([self.clock.weights(p, steps) for p in periods], axis=1),
-                self.clock.instants,
-                self.clock.durations[periods],
-            )
-            task = functools.partial(_time_sums, spans, ending, self.names)
-            whole = (KIND, SERIES, "region")
-            own = lazy.in_turn(sums.isel({time: steps}), time)
-            blocks.append(lazy.apply(task, own, whole=whole, drop=(time,), new={_PERIOD: len(periods)}))
-        joined = xr.Variable.concat(blocks, _PERIOD).transpose(KIND, SERIES, "region", ..., _PERIOD)
-        return xr.Variable((*joined.dims[:-1], "time"), joined.data)
-
-
-def _course(sums: Any) -> Any:
-    known = np.where(sums[1] > 0, sums[0], np.nan)
-    changes = np.nan_to_num(np.diff(known))
-    return np.stack([np.fmax.reduce(known, axis=-1), changes.clip(0).sum(axis=-1), -changes.clip(None, 0).sum(axis=-1)])
 
 
 def _area_sums(count: int, space_axes: int, masks: Any, area: Any, *arrays: Any) -> Any:
@@ -187,30 +153,3 @@ def _in_regions(masks: Any, area: Any) -> Callable[[Any], Any]:
         return (shares @ by_cell.reshape(len(by_cell), -1)).reshape(-1, *by_cell.shape[1:])
 
     return summed
-
-
-def _time_sums(spans: _Spans, ending: Any, names: list[Any], sums: Any) -> Any:
-    total, known, whole = sums
-    if empty := [name for n, name in enumerate(names) if not whole[:, n].any()]:
-        raise InputError(
-            f"The region {empty[0]!r} holds no cell of the domain, or only cells without an area. Check its edges."
-        )
-    if whole.max() > 1.05 * sphere.EARTH_AREA:
-        warn(f"The cells' areas add up to {whole.max() / sphere.EARTH_AREA:.3g} times the Earth's. Check cell_area.")
-    there = known > 0
-    stacked = np.stack([total, there, np.where(whole > 0, known / whole, 0)])
-    back, ahead, before = spans.weights
-
-    def weighted(values: Any, weights: Any) -> Any:
-        return (weights @ values.reshape(-1, values.shape[-1]).T).reshape(len(weights), *values.shape[:-1])
-
-    around = weighted(stacked, back + ahead)
-    if spans.instants and (gaps := ~there.all(axis=-1)).any():
-        earlier, later = (np.roll(there[gaps], step, axis=-1) for step in (1, -1))  # the ends that wrap have no weight
-        around[:, :, gaps] = weighted(stacked[:, gaps] * earlier, back) + weighted(stacked[:, gaps] * later, ahead)
-    result = np.where(ending.reshape(-1, *(1,) * (total.ndim - 2)), weighted(stacked, before), around)
-    result[:, 0] = np.where(result[:, 1] > 0, result[:, 0], np.nan)
-    result[:, 2] /= spans.durations.reshape(-1, *(1,) * (total.ndim - 1))
-    if (result[:, 2] < 1 - 1e-9).any():
-        warn("Some of the data is missing, so the budget's totals count only part of the area or time. See `coverage`.")
-    return result
