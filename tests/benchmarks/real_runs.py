@@ -1,10 +1,11 @@
 """Budgets of real runs, tiled to a useful size, against reading the same compressed files with xarray.
 
-`python tests/benchmarks/real_runs.py [speed] [memory] [workers]` needs XSCAV_TEST_DATA. Every tile gets a little noise,
-without which the files would compress, and so read, far better than a model's do.
+`python tests/benchmarks/real_runs.py [speed] [memory] [workers] [commands]` needs XSCAV_TEST_DATA. Every tile gets a
+little noise, without which the files would compress, and so read, far better than a model's do.
 """
 
 import contextlib
+import json
 import os
 import shutil
 import subprocess
@@ -98,8 +99,8 @@ def read(paths, names):
                 ds[name].to_numpy()
 
 
-def medians(jobs, rounds=5, warm=False):
-    """The jobs take turns, so that a busy spell on the machine does not fall on one alone."""
+def in_turns(jobs, rounds=5, warm=False):
+    """Each job's seconds in each round. They take turns, so that a busy spell does not fall on one alone."""
     seconds = []
     for _ in range(rounds + (not warm)):  # the first compiles
         marks = [time.perf_counter()]
@@ -107,7 +108,12 @@ def medians(jobs, rounds=5, warm=False):
             job()
             marks.append(time.perf_counter())
         seconds.append(np.diff(marks))
-    return dict(zip(jobs, np.median(seconds[-rounds:], axis=0), strict=True))
+    return dict(zip(jobs, np.transpose(seconds[-rounds:]), strict=True))
+
+
+def spread(values):
+    """The median, and the range."""
+    return f"{np.median(values):.2f} ({values.min():.2f}-{values.max():.2f})"
 
 
 def stripes(ds, count=200):
@@ -117,7 +123,7 @@ def stripes(ds, count=200):
 
 
 def timings(paths, keywords, rounds, more=False, warm=False):
-    """(medians in s, the lazy budget, its cells and steps). Opening and building the graph count."""
+    """(seconds in each round, the lazy budget, its cells and steps). Opening and building the graph count."""
     ds = xscav.open_model(paths)
     variables = needed(ds, keywords)
 
@@ -128,7 +134,7 @@ def timings(paths, keywords, rounds, more=False, warm=False):
     jobs |= {} if warm else {"plan": lambda: xscav.open_model(paths).scav.budget(**keywords)}
     jobs |= {"maps": call("accumulated"), "regions": call(regions=stripes(ds))} if more else {}
     with dask.config.set(scheduler="synchronous"):
-        took = medians(jobs, rounds, warm)
+        took = in_turns(jobs, rounds, warm)
     cells = max(ds[each].size for each in variables if "stag" not in str(ds[each].dims))
     return took, ds.scav.budget(**keywords), cells
 
@@ -138,54 +144,74 @@ def speed(folder, names=RUNS):
     print("|---" * 7 + "|")
     for name in names:
         for keywords in (RUNS[name][2], {"emulate": "host"})[: 1 + (name != "E3SM")]:
-            short, planned, _ = timings(tiled(name, folder), keywords, 5, more=name == "CMAQ" and not keywords)
+            short, planned, _ = timings(tiled(name, folder), keywords, 7, more=name == "CMAQ" and not keywords)
             long, _, cells = timings(tiled(name, folder, 10), keywords, 3, warm=True)
-            others = ", ".join(f"{each} {short[each] / short['budget']:.2f}" for each in list(short)[3:])
+            others = ", ".join(f"{each} {spread(short[each] / short['budget'])}" for each in list(short)[3:])
             print(
                 f"| {name}{', emulated' * ('emulate' in keywords)} | {planned.sizes['species']} | "
-                f"{len(planned.__dask_graph__()):,} | {short['budget'] / short['read']:.2f} | "
-                f"{short['plan'] / short['read']:.2f} ({short['plan']:.1f} s) | "
-                f"{long['budget'] / long['read']:.2f} | {long['budget'] / cells * 1e6:.2f} | {others}",
+                f"{len(planned.__dask_graph__()):,} | {spread(short['budget'] / short['read'])} | "
+                f"{np.median(short['plan'] / short['read']):.2f} ({np.median(short['plan']):.1f} s) | "
+                f"{spread(long['budget'] / long['read'])} | {np.median(long['budget']) / cells * 1e6:.2f} | {others}",
                 flush=True,
             )
 
 
-def command(paths, name, *more, threads=2):
+def command(paths, name, *more, threads=2, operation="budget"):
     """The peak bytes of its main process, on Linux. What the system tells a parent would count the parent's too."""
     settings = [each for key, value in RUNS[name][2].items() for each in ("--set", f"{key}={value}")]
     code = "from xscav.cli import main; main(standalone_mode=False); print(open('/proc/self/status').read())"
     environment = os.environ | {"DASK_NUM_WORKERS": str(threads)}
-    arguments = [sys.executable, "-c", code, "budget", *paths, *settings, *more]
+    arguments = [sys.executable, "-c", code, operation, *paths, *settings, *more]
     done = subprocess.run(arguments, capture_output=True, check=True, env=environment)
     return 1024 * int(done.stdout.split(b"VmHWM:")[1].split()[0])
 
 
 def memory(folder):
-    for name, more in (*((name, ()) for name in RUNS), *((name, ("--emulate", "host")) for name in list(RUNS)[1:])):
+    polygons, maps = folder / "stripes.geojson", ("-o", folder / "maps.nc", "--overwrite")
+    shapes = stripes(xscav.open_model(tiled("CMAQ", folder))).items()
+    features = [{"type": "Feature", "properties": {"name": n}, "geometry": e.__geo_interface__} for n, e in shapes]
+    polygons.write_text(json.dumps({"type": "FeatureCollection", "features": features}))
+    cases = [(name, "budget", ()) for name in RUNS] + [(n, "budget", ("--emulate", "host")) for n in list(RUNS)[1:]]
+    for name, operation, more in (*cases, ("CMAQ", "budget", ("--regions", polygons)), ("CMAQ", "accumulated", maps)):
         for threads in (1, 2):
+            how = (name, *more, "--scheduler", "threads")
             peaks = [
-                command(tiled(name, folder, n), name, *more, "--scheduler", "threads", threads=threads) / 1e9
-                for n in (1, 1, 10)
-            ][1:]
-            print(name, *more, f"on {threads}: {peaks[0]:.2f} GB; at ten times the steps, {peaks[1]:.2f}", flush=True)
+                command(tiled(name, folder, n), *how, threads=threads, operation=operation) / 1e9 for n in (1, 1, 10)
+            ]
+            print(
+                name,
+                operation,
+                *more[:1],
+                f"on {threads}: {peaks[1]:.2f} GB; at ten times the steps, {peaks[2]:.2f}",
+                flush=True,
+            )
+
+
+def alone(paths):
+    xscav.open_model(paths).scav.budget().compute(scheduler="synchronous")
 
 
 def workers(folder):
-    """The computing alone, on processes that are running; and then the whole command, which must start them."""
+    """The computing alone, on processes that are running; beside what two gain if they need not talk to each other."""
     paths = tiled("CMAQ", folder, 10)
-    planned, ways = xscav.open_model(paths).scav.budget(), {}
+    planned, clients = xscav.open_model(paths).scav.budget(), []
     with contextlib.ExitStack() as stack:
         for count in (1, 2):
             stack.enter_context(cluster.computing(count, None))
-            ways[f"{count} threads"] = {"scheduler": "threads", "num_workers": count}
-            ways[f"{count} processes"] = {"scheduler": distributed.get_client()}
-        for how in ways.values():
-            xscav.open_model(paths[0]).scav.budget().compute(**how)
-        took = medians({name: lambda how=how: planned.compute(**how) for name, how in ways.items()}, 3, warm=True)
-    print("CMAQ, 250 steps; computing:", {name: f"{seconds:.1f} s" for name, seconds in took.items()}, flush=True)
-    flags = ("--scheduler threads", "--workers 1", "--workers 2")
-    took = medians({each: lambda each=each: command(paths, "CMAQ", *each.split()) for each in flags}, 3, warm=True)
-    print("The command:", {name: f"{seconds:.1f} s" for name, seconds in took.items()})
+            clients.append(distributed.get_client())
+            clients[-1].run(alone, paths[:1])
+        jobs = {n: lambda each=each: planned.compute(scheduler=each) for n, each in enumerate(clients, 1)}
+        jobs |= {-n: lambda each=each: each.run(alone, paths[:2]) for n, each in enumerate(clients, 1)}
+        took = in_turns(jobs, 5, warm=True)
+    print(f"CMAQ, 250 steps: {spread(took[1])} s on one process; two gain {spread(took[1] / took[2])}")
+    print(f"Two separate budgets at once gain {spread(2 * took[-1] / took[-2])}", flush=True)
+
+
+def commands(folder):
+    """The whole command, which must also open the files and start its processes."""
+    paths, flags = tiled("CMAQ", folder, 10), ("--scheduler threads", "--workers 1", "--workers 2")
+    took = in_turns({each: lambda each=each: command(paths, "CMAQ", *each.split()) for each in flags}, 3, warm=True)
+    print("CMAQ, 250 steps:", {name: f"{spread(seconds)} s" for name, seconds in took.items()})
 
 
 if __name__ == "__main__":

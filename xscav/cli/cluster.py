@@ -19,8 +19,14 @@ BYTES_FOR_A_PROCESS = 3e9  # read, and so several times the seconds that it take
 _MOST_PROCESSES = 16
 # dask has its workers hand every array back to the system, and fetching them again doubles a budget's time.
 _ALLOCATOR = {"MALLOC_TRIM_THRESHOLD_": 2**30, "MALLOC_MMAP_THRESHOLD_": 2**25}
-# These feed the dashboard, which the command's own cluster lacks.
-_UNWATCHED = {"distributed.worker.profile.enabled": False, "distributed.admin.system-monitor.interval": "5s"}
+# Most of these feed the dashboard, which the command's own cluster lacks. Idle, it took a sixth of a core.
+_UNWATCHED = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.system-monitor.interval": "5s",
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.tick.cycle": "5s",
+    "distributed.worker.memory.monitor-interval": "500ms",
+}
 
 
 @contextlib.contextmanager
