@@ -152,6 +152,26 @@ def test_instants_and_steps_side_by_side(shared):
         )
 
 
+@pytest.mark.parametrize("chunks", [None, {"time": 2}])
+def test_a_cloud_that_is_the_same_at_every_level(chunks):
+    """The column's water is turned over by the rain, so the aerosol lands at rain * aerosol / water."""
+    ds = xr.Dataset(
+        {"dust": (("time", "level"), np.tile([1e-9, 2e-9, 6e-9], (3, 1)), {"units": "kg m-3"})},
+        {"time": xr.date_range("2020", periods=3, freq="h"), "level": ("level", [1, 2, 3], {"positive": "up"})},
+    )
+    weather = {"cloud_water": "3e-4 kg m-3", "rain_water": "1e-4 kg m-3", "precipitation": "1e-5 kg m-2 s-1"}
+    found = (ds.chunk(chunks) if chunks else ds).scav.budget(
+        xscav.Species("dust", diameter="1 um", density="1500 kg m-3"),
+        processes="in_cloud",
+        in_cloud_scheme="cmaq",
+        air_density="1 kg m-3",
+        layer_thickness="500 m",
+        cell_area="1 m2",
+        **weather,
+    )
+    assert_allclose(found["in_cloud"], 1e-5 * 3e-9 / 4e-4 * 7200, rtol=1e-5)
+
+
 def test_the_parts_of_an_emulation_add_up(shared):
     for case, species in (("mosaic_snow", "oin_a04"), ("case_a", "ASOIL")):
         found = run(shared, case).scav.budget(

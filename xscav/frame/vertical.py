@@ -36,6 +36,11 @@ class Vertical:
             raise InputError(f"{purpose} needs to know which way {self.level!r} runs. {HOW_TO_MARK}")
         return self.level
 
+    @property
+    def blank(self) -> xr.Variable:
+        """It brings the levels to a call whose fields may all lack them."""
+        return xr.Variable(self.require("Working down the column"), np.zeros(self.count, bool))
+
     def lowest(self, variable: xr.Variable) -> xr.Variable:
         if not self.spans(variable):
             return variable
@@ -79,8 +84,7 @@ class Vertical:
         dtype: Any = None,
     ) -> xr.Variable:
         """Apply a function to arrays that have the levels first, from the ground up. `drop` if it removes them."""
-        level = self.require("Working down the column")
-        levels = xr.Variable(level, np.zeros(self.count, bool))
+        level, levels = self.level, self.blank
         dims = lazy.merged_dims(*variables, levels)
         task = functools.partial(_down_the_column, function, dims.index(level), drop, len(new or ()))
         kind = lazy.leading_dtype(*variables) if dtype is None else dtype
@@ -89,8 +93,7 @@ class Vertical:
 
     def weighted_sum(self, depth: xr.Variable, weight: xr.Variable, mass: xr.Variable, dtype: Any) -> xr.Variable:
         """Of weight times mass, over the layers that have a depth."""
-        level = self.require("Working down the column")
-        levels = xr.Variable(level, np.zeros(self.count, bool))
+        level, levels = self.level, self.blank
         dims = lazy.merged_dims(depth, weight, mass, levels)
         depth = depth if any(map(self.spans, (depth, weight, mass))) else lazy.apply(np.add, depth, levels)
         task = passes.ColumnSum(dims.index(level))
@@ -99,8 +102,8 @@ class Vertical:
     def stepped_sum(
         self, sums: Callable[..., Any], time: Hashable, parts: lazy.Dims, mass: xr.Variable, *fields: xr.Variable
     ) -> xr.Variable:
-        """A `stepped.SteppedSum`. Without a `time`, both ends of a step have the same mass."""
-        level = self.require("Working down the column")
+        """A `stepped.SteppedSum`. A field must have the levels. Without a `time`, both ends have the same mass."""
+        level = self.level
         dims = [dim for dim in lazy.merged_dims(*fields, mass) if dim not in parts]
         task = stepped.SteppedSum(sums, len(parts), tuple(dims.index(dim) for dim in (time, level) if dim in dims))
         arrays = (_flag(self.upward), *fields, *lazy.with_lead_in(mass, time, *fields))

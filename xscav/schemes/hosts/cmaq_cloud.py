@@ -50,10 +50,10 @@ class CmaqCloud:
         waters = [inputs.get(name) if inputs.has(name) else inputs.constant(0) for name in _WATERS]
         resolved = total if convective is None else lazy.apply(excess, total, convective)
         held = lazy.compiled_each(cmaq_resolved.water, *waters, self.density, count=3, dtype=self.thickness.dtype)
-        ends = self._both_ends(*held, self.thickness)
-        level, dims = inputs.vertical.require("Working down the column"), lazy.merged_dims(resolved, *ends)
+        fields = (resolved, *self._both_ends(*held, self.thickness), inputs.vertical.blank)
+        level, dims = inputs.vertical.level, lazy.merged_dims(*fields)
         task = functools.partial(_resolved, dims.index(level))
-        self.resolved = lazy.apply(task, resolved, *ends, dims=dims, whole=(level,), new={_PART: _RESOLVED_PARTS})
+        self.resolved = lazy.apply(task, *fields, dims=dims, whole=(level,), new={_PART: _RESOLVED_PARTS})
         self.rate = lazy.apply(_mean_rate, self.resolved, self.thickness, drop=(_PART,))
         self.lateness = lazy.apply(_lateness, self.resolved, drop=(_PART,))
         if convective is None:
@@ -113,9 +113,10 @@ def _mean_rate(by_part: Any, *divisors: Any) -> Any:
     return by_part.mean(axis=0) / functools.reduce(np.multiply, divisors)[0]
 
 
-def _resolved(axis: int, rain: Any, *ends: Any) -> Any:
+def _resolved(axis: int, *fields: Any) -> Any:
     """The depth of air [m s-1] that each layer has cleaned in each part."""
-    shape, kind = np.broadcast_shapes(rain.shape, *(each.shape for each in ends)), ends[-1].dtype
+    rain, *ends, _ = np.broadcast_arrays(*fields)
+    shape, kind = rain.shape, ends[-1].dtype
     out = np.empty((_RESOLVED_PARTS, math.prod(shape)), kind)
     pairs = list(zip(ends[: len(ends) // 2], ends[len(ends) // 2 :], strict=True))
 
