@@ -129,8 +129,14 @@ def fused(variables: Sequence[xr.Variable]) -> list[xr.Variable]:
     return [each if not is_lazy(each) else each.copy(deep=False, data=next(joined)) for each in variables]
 
 
-def _evaluate(formula: Callable[..., Any], dtype: Any, constants: tuple[Any, ...], *arrays: Any) -> Any:
-    return loops.evaluate(formula, *arrays, dtype=dtype, constants=constants)
+def _evaluate(formula: Callable[..., Any], dtype: Any, constants: Any, are_numbers: Any, *arrays: Any) -> Any:
+    cells = (each.item() if is_number else each for each, is_number in zip(arrays, are_numbers, strict=True))
+    return loops.evaluate(formula, *cells, dtype=dtype, constants=constants)
+
+
+def _are_numbers(variables: Sequence[xr.Variable]) -> tuple[bool, ...]:
+    """Those that need not be spread over the cells."""
+    return tuple(not each.ndim for each in variables)
 
 
 def compiled(
@@ -141,7 +147,7 @@ def compiled(
 ) -> xr.Variable:
     """A physics formula of one value, run as a compiled kernel."""
     kind = leading_dtype(*variables) if dtype is None else np.dtype(dtype)
-    task = functools.partial(_evaluate, formula, kind, constants)
+    task = functools.partial(_evaluate, formula, kind, constants, _are_numbers(variables))
     return apply(task, *variables, dtype=kind)
 
 
@@ -149,8 +155,8 @@ def compiled_each(
     formula: Callable[..., Any], *variables: xr.Variable, count: int, dtype: DTypeLike
 ) -> list[xr.Variable]:
     """The same for a formula of several values."""
-    stacked = apply(functools.partial(_evaluate, formula, dtype, ()), *variables, new={"_value": count}, dtype=dtype)
-    return unstack(stacked, "_value")
+    task = functools.partial(_evaluate, formula, dtype, (), _are_numbers(variables))
+    return unstack(apply(task, *variables, new={"_value": count}, dtype=dtype), "_value")
 
 
 def common_sizes(variables: Sequence[xr.Variable]) -> dict[Hashable, int]:
