@@ -96,9 +96,9 @@ def _scratch(outputs: int, real: type) -> Array:
     return np.empty((outputs, BLOCK), real)
 
 
-def call(function: Formula, *arguments: Any) -> Any:
-    """Compile a whole function, with its own loops, in float64 and call it."""
-    return _run(None, function, np.float64, *arguments)
+def call(function: Formula, *arguments: Any, real: type = np.float64) -> Any:
+    """Compile a whole function, with its own loops, and call it. Its constants are of the type `real`."""
+    return _run(None, function, real, *arguments)
 
 
 def flat(values: Any, shape: tuple[int, ...]) -> Any:

@@ -3,6 +3,7 @@
 import functools
 import itertools
 import math
+import pickle
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -111,14 +112,18 @@ class SizeResolved:
         self, out: Array, places: Array, share: Array, sizes: Sizes, cells: Any, constants: Any, rows: slice | Array
     ) -> None:
         """Add `share` times the value to out[:, :, places]. `rows` picks those places from sizes that vary."""
-        if self.on_lattice and sizes.width is not None and sizes.diameter.ndim > 1 and out.shape[1] == 1:
-            own_sizes = sizes._replace(density=None).at_cells(rows)
-            left = self._add_on_lattice(out, places, share, own_sizes, cells, constants)
-            if len(left):
-                rest = (share[left], sizes, _taken(cells, left), constants, places[left])
-                self._add_by_nodes(out, places[left], *rest)
-        else:
+        if not (self.on_lattice and sizes.width is not None and sizes.diameter.ndim > 1 and out.shape[1] == 1):
             self._add_by_nodes(out, places, share, sizes, cells, constants, rows)
+            return
+        is_tabulated = self.log_value and out.dtype == np.float32 and sizes.width.ndim == len(cells) == 1
+        for way in (self._add_from_table, self._add_on_lattice)[not is_tabulated :]:
+            left = way(out, places, share, sizes._replace(density=None).at_cells(rows), cells, constants)
+            if not len(left):
+                return
+            if len(left) < len(places):
+                places, share, cells = places[left], share[left], _taken(cells, left)
+                rows = places
+        self._add_by_nodes(out, places, share, sizes, cells, constants, rows)
 
     def alike(self, sizes: Sizes, slab: slice) -> list[Array | None]:
         """Masks of the cells whose modes need the same nodes, and so go to `add_to` together. None stands for all."""
@@ -127,6 +132,24 @@ class SizeResolved:
         modes = sizes.at_cells(slab)
         effort = self._effort(modes.diameter, modes.width.reshape(len(modes.width), -1)).max(axis=0)
         return [None] if effort.min() == effort.max() else [mask for n in range(3) if (mask := effort == n).any()]
+
+    def _add_from_table(
+        self, out: Array, places: Array, share: Array, modes: Sizes, cells: Any, constants: Any
+    ) -> Array:
+        """Modes of one width. It gives back the cells that it cannot do."""
+        from xscav.kernels import mode_table  # it loads numba
+
+        if not (width := modes.width.item()) >= _LEAST_WIDTH:
+            return np.arange(len(places))
+        table = _table(self, pickle.dumps(constants), width)  # constants may hold arrays, which have no hash
+        return mode_table.add_to(out[0, 0], places, share, np.log(modes.diameter[0] / MICROMETRE), cells[0], table)
+
+    def lattice_nodes(self, lowest: float, highest: float, constants: Any) -> tuple[Any, ...]:
+        """(ln d in um, weights, size terms) between two such logarithms."""
+        logs, weights = _lattice(self.breaks)
+        near = (logs >= lowest) & (logs <= highest)
+        diameter = np.clip(MICROMETRE * np.exp(logs[near]), *self.limits)
+        return logs[near], weights[near], self.size_terms(diameter, np.ones_like(diameter), constants)
 
     def _add_on_lattice(
         self, out: Array, places: Array, share: Array, modes: Sizes, cells: Any, constants: Any
@@ -141,10 +164,8 @@ class SizeResolved:
         if len(left) == len(places):
             return left
         centre, width = centre[own], width[own] if len(width) > 1 else width
-        (logs, weights), reach = _lattice(self.breaks), lognormal.REACH * width
-        near = (logs >= (centre - reach).min()) & (logs <= (centre + reach).max())
-        diameter = np.clip(MICROMETRE * np.exp(logs[near]), *self.limits)
-        nodes = (logs[near], weights[near], self.size_terms(diameter, np.ones_like(diameter), constants))
+        reach = lognormal.REACH * width
+        nodes = self.lattice_nodes((centre - reach).min(), (centre + reach).max(), constants)
         rows = (centre[None], np.broadcast_to(1 / width, centre.shape)[None])
         loops.accumulate(_on_lattice(self.value, self.log_value), out, places=places[own], share=share[own],
             nodes=nodes, rows=rows, cells=_taken(cells, own), constants=constants, dtype=out.dtype)  # fmt: skip
@@ -224,6 +245,21 @@ def _lattice(breaks: tuple[float, ...]) -> tuple[Array, Array]:
     edges = np.unique(np.concatenate(list(pieces)))
     (abscissa, weight), half = _gauss_legendre(8), np.diff(edges)[:, None] / 2
     return (edges[:-1, None] + half * (1 + abscissa)).ravel(), (half * weight).ravel()
+
+
+@functools.lru_cache(maxsize=64)
+def _table(rule: SizeResolved, pickled_constants: bytes, width: float) -> Array:
+    from xscav.kernels import mode_table
+
+    constants, reach = pickle.loads(pickled_constants), lognormal.REACH * width
+
+    def mean(centres: Array, terms: Array) -> Any:
+        nodes = rule.lattice_nodes(centres[0] - reach, centres[-1] + reach, constants)
+        formula = _on_lattice(rule.value, None)
+        weights, values = formula(nodes, (centres[:, None], 1 / width), (terms[:, None],), constants)
+        return np.einsum("cn,tn->ct", weights, values)  # not by BLAS, whose threads would fight dask's
+
+    return mode_table.tabulated(mean)
 
 
 def _taken(cells: Any, places: slice | Array) -> Any:

@@ -4,6 +4,7 @@ Each is a range reduction and a polynomial, good to a few units in the last plac
 in place of `np.exp` and the rest, and picks each `ByPrecision` constant.
 """
 
+import functools
 import math
 from typing import Any, NamedTuple
 
@@ -113,6 +114,47 @@ def where(context: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
         return builder.select(*args)
 
     return result(types.boolean, result, result), generate
+
+
+# Lagrange's weights of the entries at -1, 0, 1 and 2, as coefficients of the powers 3 to 0.
+_CUBIC = ((-1 / 6, 0.5, -0.5, 1 / 6), (0.5, -1, 0.5, 0), (-1 / 3, -0.5, 1, -1 / 6), (0, 1, 0, 0))
+
+
+@intrinsic
+def bicubic(_: Any, table: Any, row: Any, column: Any, down: Any, across: Any) -> Any:
+    """The cubic through the 4 by 4 entries around a place, which lies so far down and across from table[row, column].
+
+    Each row of four is one vector, which LLVM does not find by itself. There is no check of the bounds.
+    """
+
+    def generate(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        array, lane = context.make_array(table)(context, builder, args[0]), ir.IntType(32)
+        four, width = ir.VectorType(args[3].type, 4), builder.extract_value(array.shape, 1)
+
+        def spread(vector: Any, *order: int) -> Any:
+            return builder.shuffle_vector(vector, vector, ir.VectorType(lane, 4)(list(order * (4 // len(order)))))
+
+        def add_product(a: Any, b: Any, c: Any) -> Any:
+            return builder.fadd(builder.fmul(a, b, flags=["contract"]), c, flags=["contract"])
+
+        def weights(way: Any) -> Any:
+            way = spread(builder.insert_element(four(None), way, lane(0)), 0)
+            return functools.reduce(lambda total, term: add_product(total, way, term), (four(list(c)) for c in _CUBIC))
+
+        def entries(step: int) -> Any:
+            first = builder.add(builder.mul(builder.add(args[1], width.type(step)), width), args[2])
+            place = builder.gep(array.data, [builder.sub(first, width.type(1))])
+            return builder.load(builder.bitcast(place, four.as_pointer()), align=4)
+
+        rows, by_row, total = [entries(step) for step in (-1, 0, 1, 2)], weights(args[3]), four(None)
+        base = spread(rows[1], 1)  # taken out, so that only small differences are rounded
+        for n, each in enumerate(rows):
+            total = add_product(spread(by_row, n), builder.fsub(each, base), total)
+        total = builder.fmul(total, weights(args[4]))
+        total = builder.fadd(total, spread(total, 2, 3))
+        return builder.extract_element(builder.fadd(builder.fadd(total, spread(total, 1)), base), lane(0))
+
+    return table.dtype(table, types.intp, types.intp, table.dtype, table.dtype), generate
 
 
 def minimum(a: Real, b: Real) -> Real:
