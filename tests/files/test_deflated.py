@@ -1,5 +1,8 @@
 """Our unpacking of compressed chunks against the NetCDF library's."""
 
+import subprocess
+import sys
+
 import netCDF4
 import numpy as np
 import pytest
@@ -116,3 +119,20 @@ def test_every_large_compressed_variable_of_the_real_files(shared):
                 compared += 1
         source.close()
     assert compared > 40
+
+
+ENDING = """
+import atexit, sys, threading, time
+atexit.register(lambda: print(float(ds["whole"].compute(scheduler="sync").max())))  # it runs after xscav's own
+import xscav
+ds = xscav.open_model(sys.argv[1])
+print(float(ds["v"].max()))
+threading.Thread(target=lambda: time.sleep(1000), daemon=True).start()  # Python now never frees `ds`
+"""
+
+
+def test_a_program_that_never_frees_its_dataset_ends_well(tmp_path):
+    done = subprocess.run([sys.executable, "-c", ENDING, written(tmp_path / "a.nc")], capture_output=True, check=False)
+    assert done.returncode == 0
+    assert np.float32(done.stdout.split()[0]) == VALUES.astype("f4").max()
+    assert np.float32(done.stdout.split()[1]) == VALUES.astype("f4").max()

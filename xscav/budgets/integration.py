@@ -144,9 +144,8 @@ def _in_regions(masks: Any, area: Any) -> Callable[[Any], Any]:
         return lambda values: np.stack([np.einsum("...c,...c->...", values, area[0] * mask) for mask in masks])
     from scipy import sparse  # slow to import
 
-    shares = sparse.csr_array(masks.reshape(len(masks), -1)).astype(
-        float
-    )  # the cost follows the cells, not the regions
+    # A region holds few of the cells, so the cost follows the cells and not the regions.
+    shares = sparse.csr_array(masks.reshape(len(masks), -1)).astype(float)
 
     def summed(values: Any) -> Any:
         by_cell = np.multiply(np.moveaxis(values, -1, 0), np.moveaxis(area, -1, 0), order="C")

@@ -5,8 +5,10 @@ from them, and both can only be changed for the whole process. It also opens a f
 if the file holds strings and is open twice: see `hdf5`.
 """
 
+import atexit
 import contextlib
 import os
+import threading
 import time
 import weakref
 from collections import OrderedDict
@@ -34,6 +36,7 @@ class _Handle(NamedTuple):
 
 
 _handles: OrderedDict[_Key, _Handle] = OrderedDict()  # the least recently used first
+_ending = threading.Event()
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_handles.clear)  # a child must not share its parent's file positions
 
@@ -68,6 +71,8 @@ class Source:
         if not (self.is_deflated and deflated.is_box(key)):
             return None
         with LOCK:
+            if _ending.is_set():
+                return None
             own = (self.path, self.stamp, True)
             try:
                 file = _kept(own, _open_as(own) or deflated.File(self.path))
@@ -121,6 +126,15 @@ def _close(path: str, stamp: sources.Stamp | None) -> None:
     with LOCK:
         for key in {(path, stamp, False), (path, stamp, True)} & _handles.keys():
             _forget(key)
+
+
+@atexit.register
+def _end_unpacking() -> None:
+    """HDF5 closes what is left only after Python has ended, and then crashes on a file that it reads through Python."""
+    _ending.set()
+    for path, stamp, is_ours in list(_handles):
+        if is_ours:
+            _close(path, stamp)
 
 
 def _close_if_idle(path: str, stamp: sources.Stamp | None) -> None:
