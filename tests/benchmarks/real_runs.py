@@ -5,6 +5,7 @@ little noise, without which the files would compress, and so read, far better th
 """
 
 import contextlib
+import functools
 import json
 import os
 import shutil
@@ -209,9 +210,11 @@ def workers(folder):
 
 def commands(folder):
     """The whole command, which must also open the files and start its processes."""
-    paths, flags = tiled("CMAQ", folder, 10), ("--scheduler threads", "--workers 1", "--workers 2")
-    took = in_turns({each: lambda each=each: command(paths, "CMAQ", *each.split()) for each in flags}, 3, warm=True)
-    print("CMAQ, 250 steps:", {name: f"{spread(seconds)} s" for name, seconds in took.items()})
+    flags = ("--scheduler threads", "--workers 1", "--workers 2")
+    for repeats in (10, 30):
+        paths = tiled("CMAQ", folder, repeats)
+        took = in_turns({f: functools.partial(command, paths, "CMAQ", *f.split()) for f in flags}, 3, warm=True)
+        print(f"CMAQ, {25 * repeats} steps:", {name: f"{spread(each)} s" for name, each in took.items()}, flush=True)
 
 
 if __name__ == "__main__":
